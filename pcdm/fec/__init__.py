@@ -1,0 +1,1 @@
+"""LDPC codes: matrices, encoding and decoding."""

@@ -1,0 +1,1 @@
+"""Constellations, mapping, demapping, the channel and synchronisation."""

@@ -1,0 +1,1 @@
+"""Distributions, codebooks, their designers, and the matchers."""
