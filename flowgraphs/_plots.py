@@ -1,0 +1,37 @@
+"""The style of every plot. Nothing here needs a screen or touches pyplot's global state."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pcdm._files import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's palette, which colour-blind readers can tell apart."""
+
+
+def figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.0, 4.5), **options: Any
+) -> tuple[Figure, list[Any]]:
+    """A figure of `size` inches, and its axes row by row."""
+    from matplotlib.figure import Figure
+
+    drawing = Figure(figsize=size, layout="constrained")
+    axes = list(drawing.subplots(rows, columns, squeeze=False, **options).flat)
+    for panel in axes:
+        panel.set_prop_cycle(color=COLOURS)
+        panel.grid(alpha=0.3)
+        panel.set_axisbelow(True)
+    return drawing, axes
+
+
+def save(drawing: Figure, path: Path) -> None:
+    """Write the figure in the format that the path's ending names."""
+    buffer = io.BytesIO()
+    drawing.savefig(buffer, format=path.suffix.lstrip(".").lower() or "png", dpi=130)
+    write_atomically(path, buffer.getvalue())

@@ -1,0 +1,66 @@
+"""Options and output that several commands share."""
+
+import functools
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON value and nothing else."
+)
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 2**64 - 1), default=0, help="Fixes the data and the noise."
+)
+workers_option = click.option(
+    "--workers",
+    type=click.IntRange(1, 256),
+    show_default="one per core",
+    help="Copies of the slowest stage.",
+)
+placement_option = click.option(
+    "--placement",
+    type=click.Choice(["threads", "processes", "inline"]),
+    default="threads",
+    help="Where the blocks run.",
+)
+
+
+def scheme_options(command: Command) -> Command:
+    """Add the options that name a scheme, and pass the command a `scheme`."""
+
+    @click.option("--qam", type=int, default=64, help="Points of the constellation.")
+    @click.option(
+        "--rate",
+        type=float,
+        show_default="0.4 under the most: 1.6 for 64-QAM",
+        help="The matcher's bits per amplitude, R.",
+    )
+    @click.option(
+        "--matcher",
+        type=click.Choice(["pcdm", "ccdm", "steered", "uniform"]),
+        default="pcdm",
+        help="How the amplitudes are shaped.",
+    )
+    @click.option("--code", type=EXISTING_FILE, help="An alist or .qc file in place of our code.")
+    @click.option("--codebook", type=EXISTING_FILE, help="A codebook from `pcdm design`.")
+    @functools.wraps(command)
+    def with_scheme(**options: Any) -> Any:
+        from pcdm.scheme import Scheme
+
+        names = ("qam", "rate", "matcher", "code", "codebook")
+        scheme = Scheme(**{name: options.pop(name) for name in names})
+        return command(scheme=scheme, **options)
+
+    return with_scheme
+
+
+def emit(value: Any) -> None:
+    """Print a command's one JSON value."""
+    click.echo(json.dumps(value, allow_nan=False))

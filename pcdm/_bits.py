@@ -1,0 +1,95 @@
+"""Packed bits: rows of uint8, least significant bit first, with zeros as padding."""
+
+import numpy as np
+
+from pcdm._jit import frozen, inline, kernel
+from pcdm._lanes import count_ones, load_word, store_word
+
+
+def byte_count(bits: int) -> int:
+    """The bytes that hold this many bits."""
+    return (bits + 7) // 8
+
+
+def pack(bits: np.ndarray) -> np.ndarray:
+    """Pack rows of 0 and 1, least significant bit first: (frames, n) → (frames, ⌈n/8⌉)."""
+    return np.packbits(bits, axis=-1, bitorder="little")
+
+
+def unpack(rows: np.ndarray, bits: int) -> np.ndarray:
+    """The first `bits` bits of each packed row, as 0 and 1."""
+    return np.unpackbits(rows, axis=-1, count=bits, bitorder="little")
+
+
+def checked_rows(rows: np.ndarray, bits: int, what: str) -> np.ndarray:
+    """`rows`, ready for a kernel, if it holds frames of exactly `bits` packed bits."""
+    rows = np.asarray(rows)
+    if rows.dtype != np.uint8 or rows.ndim != 2 or rows.shape[1] != byte_count(bits):
+        raise ValueError(
+            f"{what} must be packed bits, uint8 of shape (frames, {byte_count(bits)}); "
+            f"got {rows.dtype} of shape {rows.shape}"
+        )
+    return frozen(rows, np.uint8)
+
+
+@inline
+def read_bits(row: np.ndarray, position: int) -> np.uint64:
+    """The 64 bits of a packed row from `position` on, with zeros past its end."""
+    start, shift = position >> 3, np.uint64(position & 7)
+    if start + 9 <= len(row):
+        word, spill = load_word(row, start), np.uint64(row[start + 8])
+        return (word >> shift) | (spill << np.uint64(1) << (np.uint64(63) - shift))
+    word = np.uint64(0)
+    for index in range(start, len(row)):
+        word |= np.uint64(row[index]) << np.uint64(8 * (index - start))
+    return word >> shift
+
+
+@inline
+def merge_bits(row: np.ndarray, position: int, word: np.uint64, count: int) -> None:
+    """OR the lowest `count` bits of `word` (all, if over 64) into a row at `position`."""
+    if count < 64:
+        word &= (np.uint64(1) << np.uint64(count)) - np.uint64(1)
+    start, shift = position >> 3, np.uint64(position & 7)
+    if start + 9 <= len(row):
+        store_word(row, start, load_word(row, start) | (word << shift))
+        if shift:
+            row[start + 8] |= np.uint8(word >> (np.uint64(64) - shift))
+    else:
+        for index in range(start, len(row)):
+            row[index] |= np.uint8((word << shift) >> np.uint64(8 * (index - start)))
+
+
+@kernel
+def _copy_bits(source: np.ndarray, start: int, target: np.ndarray, to: int, count: int) -> None:
+    for frame in range(len(source)):
+        row, out = source[frame], target[frame]
+        for done in range(0, count, 64):
+            merge_bits(out, to + done, read_bits(row, start + done), count - done)
+
+
+def copy_bits(source: np.ndarray, start: int, target: np.ndarray, to: int, count: int) -> None:
+    """Copy `count` bits of each row from bit `start` to bit `to` of a zeroed part of `target`."""
+    _copy_bits(frozen(source, np.uint8), start, target, to, count)
+
+
+@kernel
+def _count_differences(a: np.ndarray, b: np.ndarray, counts: np.ndarray) -> None:
+    width = a.shape[1]
+    for frame in range(len(a)):
+        count = 0
+        for word in range(width // 8):
+            index = frame * width + 8 * word
+            count += count_ones(load_word(a, index) ^ load_word(b, index))
+        for index in range(width & ~7, width):
+            count += count_ones(a[frame, index] ^ b[frame, index])
+        counts[frame] = count
+
+
+def count_differences(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The number of bits that differ in each pair of packed rows."""
+    if a.shape != b.shape:
+        raise ValueError(f"cannot compare bits of shapes {a.shape} and {b.shape}")
+    counts = np.empty(len(a), np.int64)
+    _count_differences(frozen(a, np.uint8), frozen(b, np.uint8), counts)
+    return counts

@@ -1,0 +1,81 @@
+"""Random bits that are a function of (seed, purpose, frame number) and nothing else.
+
+Each frame starts eight lanes of xoshiro256++ (Blackman and Vigna). Their 256-bit states are
+SplitMix64 hashes of the three keys, so no two frames share any part of a sequence.
+"""
+
+import numbers as abstract
+from typing import Any
+
+import numpy as np
+
+from pcdm._bits import byte_count
+from pcdm._jit import frozen, inline, kernel
+from pcdm._lanes import load, reinterpret, splat, store
+
+DATA, NOISE = 1, 2
+"""The purposes: one seed gives unrelated streams for each."""
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LANES = np.arange(8, dtype=np.uint64)
+
+
+def checked_seed(seed: int) -> np.uint64:
+    """The seed as a kernel takes it."""
+    if not isinstance(seed, abstract.Integral) or not 0 <= seed < 1 << 64:
+        raise ValueError(f"seed must be a whole number from 0 to 2^64 - 1; got {seed!r}")
+    return np.uint64(seed)
+
+
+@inline
+def _mix(value: Any) -> Any:
+    value = (value ^ (value >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> 27)) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> 31)
+
+
+@inline
+def _state_word(seed: Any, number: Any, place: Any) -> Any:
+    return _mix(_mix(_mix(place * _GOLDEN) + seed) + number * _GOLDEN)
+
+
+@inline
+def start(seed: Any, purpose: int, number: Any) -> Any:
+    """The generator's state at the start of a frame."""
+    place, frame = load(_LANES, 0, 8) + 32 * purpose, splat(np.uint64(number), 8)
+    return (
+        _state_word(seed, frame, place),
+        _state_word(seed, frame, place + 8),
+        _state_word(seed, frame, place + 16),
+        _state_word(seed, frame, place + 24),
+    )
+
+
+@inline
+def draw(state: Any) -> Any:
+    """512 random bits as 16 lanes of uint32, and the next state."""
+    a, b, c, d = state
+    both = a + d
+    word = ((both << 23) | (both >> 41)) + a
+    c, d = c ^ a, d ^ b
+    return reinterpret(word, np.uint32), (a ^ d, b ^ c, c ^ (b << 17), (d << 45) | (d >> 19))
+
+
+@kernel
+def _fill(seed: Any, numbers: np.ndarray, width: int, last_byte: int, flat: np.ndarray) -> None:
+    for frame in range(len(numbers)):
+        state = start(seed, DATA, numbers[frame])
+        for index in range(0, width, 64):
+            word, state = draw(state)
+            store(flat, frame * width + index, word)
+        flat[(frame + 1) * width - 1] &= last_byte
+
+
+def random_bits(seed: int, numbers: np.ndarray, bits: int) -> np.ndarray:
+    """The packed data of the frames with these numbers: (frames, ⌈bits/8⌉)."""
+    width = byte_count(bits)
+    # A row's last store runs into the next row, which is written later, or into the slack.
+    flat = np.empty(len(numbers) * width + 64, np.uint8)
+    if width:
+        _fill(checked_seed(seed), frozen(numbers, np.uint64), width, 0xFF >> (-bits % 8), flat)
+    return flat[:-64].reshape(len(numbers), width)
