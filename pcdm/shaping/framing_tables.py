@@ -1,0 +1,160 @@
+"""Look-up tables that translate the words of prefix-free codes, in either direction.
+
+A table is indexed by the next few bits of the source. Its entry says how many of them to consume,
+what to emit, and which table to use next. Long words take several entries, in any code.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pcdm._jit import frozen, inline, kernel
+
+WINDOW = 12
+"""The most bits that one look-up reads."""
+PAYLOAD = 24
+"""The most bits that one look-up emits."""
+BOUNDARY = WINDOW
+"""The link that ends a word. A link is 16 × a table's start + its width, so this one leads to the
+table at the very start, which is kept for `with_phrases`."""
+
+_MOST_ENTRIES = 1 << 23
+
+
+class Strings(NamedTuple):
+    """Strings of symbols of `width` bits each. String i is symbols[edges[i]:edges[i + 1]]."""
+
+    symbols: NDArray[np.uint8]
+    edges: NDArray[np.int64]
+    width: int
+
+    @classmethod
+    def of(cls, symbols: np.ndarray, lengths: np.ndarray, width: int) -> "Strings":
+        """Cut `symbols` into strings of these lengths."""
+        edges = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+        return cls(frozen(symbols, np.uint8), frozen(edges, np.int64), width)
+
+    @property
+    def bits(self) -> NDArray[np.int64]:
+        """The length of each string in bits."""
+        return np.diff(self.edges) * self.width
+
+
+class Tables(NamedTuple):
+    """The entries of all tables, and the link to each codebook's first table."""
+
+    entries: NDArray[np.int64]
+    roots: NDArray[np.int64]
+
+
+@inline
+def _entry(consumed: int, emitted: int, payload: int, link: int) -> int:
+    return consumed | emitted << 6 | payload << 12 | link << 36
+
+
+@inline
+def fields(entry: int) -> tuple[int, int, int, int]:
+    """The bits consumed, the bits emitted, their value, and the link to the next table."""
+    return entry & 63, entry >> 6 & 63, entry >> 12 & (1 << PAYLOAD) - 1, entry >> 36
+
+
+@inline
+def place(link: int, window: int) -> np.uint64:
+    """Where the linked table keeps the entry for these source bits."""
+    return np.uint64((link >> 4) + (window & (1 << (link & 15)) - 1))
+
+
+def build_tables(sources: Strings, targets: Strings, sizes: NDArray[np.int64]) -> Tables:
+    """Tabulate codebooks that take `sizes` words each, in turn, from the strings."""
+    books = np.repeat(np.arange(len(sizes)), sizes)
+    # The word that opens a table is then the longest to pass through it, and sets its width.
+    order = np.argsort(books * (1 << 16) - sources.bits)
+    roots = np.zeros(len(sizes) + 1, np.int64)
+    # Narrow tables are slower, but hold the longest words that a codebook may have.
+    for width, room in ((8, max(len(sizes) << 14, 1 << 17)), (4, 1 << 21), (2, _MOST_ENTRIES)):
+        entries = np.zeros(room, np.int64)
+        roots[:] = BOUNDARY
+        if used := _insert_words(sources, targets, books, order, width, entries, roots):
+            return Tables(entries[:used].copy(), roots)
+    raise ValueError(f"the words are too long for tables of {_MOST_ENTRIES} entries")
+
+
+def with_phrases(tables: Tables) -> Tables:
+    """Fill the first table with as many whole words of the first codebook as each index spells."""
+    entries, root = tables.entries.copy(), int(tables.roots[0])
+    indices = np.arange(1 << WINDOW)
+
+    def look_up(used: np.ndarray | int) -> tuple[np.ndarray, ...]:
+        return fields.py_func(tables.entries[place.py_func(root, indices >> used)])
+
+    consumed, emitted, payload, link = look_up(0)
+    for _ in range(WINDOW - 1):
+        length, count, value, after = look_up(consumed)
+        whole = (link == BOUNDARY) & (after == BOUNDARY) & (count > 0)
+        fits = whole & (consumed + length <= WINDOW) & (emitted + count <= PAYLOAD)
+        payload |= fits * value << emitted
+        consumed, emitted = consumed + fits * length, emitted + fits * count
+    entries[indices] = _entry.py_func(consumed, emitted, payload, link)
+    return Tables(entries, tables.roots)
+
+
+@inline
+def _piece(strings: Strings, word: int, start: int, count: int) -> int:
+    """`count` bits of a string from bit `start` on."""
+    first, skipped = strings.edges[word] + start // strings.width, start % strings.width
+    value = filled = 0
+    while filled < skipped + count:
+        value |= strings.symbols[first] << filled
+        first, filled = first + 1, filled + strings.width
+    return value >> skipped & (1 << count) - 1
+
+
+@kernel
+def _insert_words(
+    sources: Strings,
+    targets: Strings,
+    books: np.ndarray,
+    order: np.ndarray,
+    most_width: int,
+    entries: np.ndarray,
+    roots: np.ndarray,
+) -> int:
+    """Return the number of entries used, or 0 if there is no room."""
+    used = 1 << WINDOW
+    for word in order:
+        length = (sources.edges[word + 1] - sources.edges[word]) * sources.width
+        count = (targets.edges[word + 1] - targets.edges[word]) * targets.width
+        link, parent, done, width = roots[books[word]], -1, 0, 0
+        while True:
+            if link == BOUNDARY:
+                width = min(length - done, most_width if done else WINDOW)
+                if used + (1 << width) > len(entries):
+                    return 0
+                link = used << 4 | width
+                # Bits that spell no word are skipped.
+                for index in range(used, used + (1 << width)):
+                    entries[index] = _entry(width, 0, 0, BOUNDARY)
+                used += 1 << width
+                if parent < 0:
+                    roots[books[word]] = link
+                else:
+                    entries[parent] = _entry(entries[parent] & 63, 0, 0, link)
+            width = link & 15
+            if length - done <= width:
+                break
+            parent = (link >> 4) + _piece(sources, word, done, width)
+            link, done = fields(entries[parent])[3], done + width
+        # A long target runs on through tables of one entry, built from the last to the first.
+        after = BOUNDARY
+        for start in range((count - 1) // PAYLOAD * PAYLOAD, 0, -PAYLOAD):
+            if used == len(entries):
+                return 0
+            size = min(count - start, PAYLOAD)
+            entries[used] = _entry(0, size, _piece(targets, word, start, size), after)
+            after, used = used << 4, used + 1
+        size, rest = min(count, PAYLOAD), length - done
+        entry = _entry(rest, size, _piece(targets, word, 0, size), after)
+        for index in range(_piece(sources, word, done, rest), 1 << width, 1 << rest):
+            entries[(link >> 4) + index] = entry
+    return used
