@@ -49,7 +49,7 @@ def v2v_codes(
 
     The default is the paper's sweep: every rate in steps of 0.005.
     """
-    return Candidates(ask, left_trees(trees, _all_rates(ask) if rates is None else rates))
+    return Candidates(ask, left_trees(trees, all_rates(ask) if rates is None else rates))
 
 
 def left_trees(
@@ -62,7 +62,7 @@ def left_trees(
 
 def rates_near(ask: int, rate: float) -> NDArray[np.float64]:
     """Return the targets of the paper's sweep whose codes may have about this rate."""
-    rates = _all_rates(ask)
+    rates = all_rates(ask)
     return rates[abs(rates - rate) <= _REACH]
 
 
@@ -77,6 +77,7 @@ def trees_near(ask: int, rate: float, size: int) -> list[Tree]:
     return sorted(trees)
 
 
-def _all_rates(ask: int) -> NDArray[np.float64]:
+def all_rates(ask: int) -> NDArray[np.float64]:
+    """Return the targets of the paper's sweep."""
     most = bits_per_amplitude(ask)
     return np.linspace(0, most, round(most / RATE_STEP) + 1)[1:]

@@ -1,0 +1,28 @@
+"""A short list of the shipped codebooks that spans all rates."""
+
+import numpy as np
+
+from pcdm.shaping.codebook import Codebook
+from pcdm.shaping.distribution import ALPHABETS, least_energy
+from pcdm.shaping.shelf import shipped
+
+_STEP = 0.1
+# Neighbours are then at most 0.15 apart.
+_TOLERANCE = 0.025
+
+
+def catalogue(everything: bool = False) -> list[Codebook]:
+    """Return one shipped book for each tenth of a bit from 0.1 to 3.9, in order of rate.
+
+    Each is the one nearest in energy to Maxwell-Boltzmann on the largest alphabet. With
+    `everything`, return all the books that the framer chooses among.
+    """
+    shelf, largest = shipped(), ALPHABETS[-1]
+    books = sorted(map(shelf.book, range(len(shelf))), key=lambda book: (book.rate, book.ask))
+    if everything:
+        return books
+    rates = np.array([book.rate for book in books])
+    losses = np.array([book.energy for book in books]) / least_energy(largest, rates)
+    targets = np.arange(_STEP, rates.max() - _STEP / 2, _STEP)
+    near = abs(rates - targets[:, np.newaxis]) <= _TOLERANCE
+    return [books[index] for index in np.where(near, losses, np.inf).argmin(axis=1)]
