@@ -1,0 +1,1 @@
+"""The formats of other SDR software: recordings, and GNU Radio's streams."""

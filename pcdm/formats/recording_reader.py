@@ -1,0 +1,183 @@
+"""Reads SigMF recordings, their archives and raw files a piece at a time.
+
+The `sigmf` package validates the metadata. Its own sample readers hold a compressed archive in
+memory and refuse a file cut inside a sample, so the samples are streamed here.
+"""
+
+import errno
+import json
+import lzma
+import os
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PurePath, PurePosixPath
+from typing import IO, Any
+
+import numpy as np
+
+from pcdm._files import read_text
+from pcdm.formats.iq import RAW_SUFFIXES, SampleFormat
+
+META, DATA = ".sigmf-meta", ".sigmf-data"
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+MAX_METADATA_BYTES = 1 << 28
+_BROKEN_ARCHIVE = (EOFError, tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error)
+
+
+class RecordingReader:
+    """A recording's description, checked at once, and its samples on demand."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.sps: int | None = None
+        """Samples a symbol, if this modem made the recording."""
+        self._member: str | None = None
+        self._size: int | None = None
+        self._headers: list[tuple[int, int]] = []
+        suffix = self.path.suffix.lower()
+        if suffix in RAW_SUFFIXES:
+            self.format, self._file = SampleFormat(RAW_SUFFIXES[suffix]), self.path
+            _size_of(self._file)
+        elif suffix in (META, DATA):
+            meta = self.path if suffix == META else self.path.with_suffix(META)
+            fields = self._describe(read_text(meta, MAX_METADATA_BYTES))
+            self._file = self.path.with_name(_dataset_name(meta, fields))
+            self._trim(_size_of(self._file), fields)
+        elif self.path.name.lower().endswith(ARCHIVES):
+            self._file = self.path
+            try:
+                self._look_inside()
+            except _BROKEN_ARCHIVE as error:
+                raise ValueError(f"{path} is not a readable SigMF archive: {error}") from None
+        else:
+            known = ", ".join((META, *ARCHIVES, *RAW_SUFFIXES))
+            raise ValueError(f"cannot tell the format of {path}; a recording ends in {known}")
+
+    def chunks(self, samples: int = 1 << 16) -> Iterator[np.ndarray]:
+        """The samples as complex64, up to the last whole one that the file holds."""
+        width = self.format.sample_bytes
+        left = np.inf if self._size is None else self._size
+        position = 0
+        with self._open() as file:
+            for stop, skipped in [*self._headers, (np.inf, 0)]:
+                while position < stop:
+                    wanted = int(min(samples * width, (stop - position) * width, left))
+                    raw = _read(file, wanted)
+                    if len(raw) >= width:
+                        yield self.format.decode(raw)
+                    if len(raw) < max(wanted, 1):
+                        return
+                    position, left = position + wanted // width, left - wanted
+                while skipped and (raw := _read(file, int(min(skipped, left, 1 << 20)))):
+                    skipped, left = skipped - len(raw), left - len(raw)
+
+    def _describe(self, text: str) -> dict[str, Any]:
+        from jsonschema import ValidationError
+        from sigmf import SigMFFile
+
+        try:
+            metadata = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"the metadata of {self.path} is not JSON: {error}") from None
+        fields = metadata.get("global") if isinstance(metadata, dict) else None
+        captures = metadata.get("captures") or [] if isinstance(fields, dict) else None
+        if not isinstance(fields, dict) or not isinstance(captures, list):
+            raise ValueError(f"{self.path} is not SigMF: it needs 'global' and 'captures'")
+        # A recorder's slip in a field that is not used here must not cost the samples.
+        used = ("datatype", "dataset", "num_channels", "offset", "trailing_bytes")
+        wanted = {f"core:{name}" for name in (*used, "sample_start", "header_bytes")}
+        padded = [c for c in captures if isinstance(c, dict) and c.get("core:header_bytes")]
+        core, *padded = [{k: v for k, v in d.items() if k in wanted} for d in (fields, *padded)]
+        try:
+            SigMFFile({"global": core, "captures": padded, "annotations": []}).validate()
+            self.format = SampleFormat(core["core:datatype"])
+        except ValidationError as error:
+            where = "".join(f"{key}: " for key in list(error.path)[-1:])
+            raise ValueError(f"{self.path} is not valid SigMF: {where}{error.message}") from None
+        except ValueError as error:
+            raise ValueError(f"{self.path}: {error}") from None
+        if (channels := core.get("core:num_channels") or 1) != 1:
+            raise ValueError(f"{self.path} has {channels} channels; record the one to decode")
+        first = int(core.get("core:offset") or 0)
+        self._headers = [
+            (int(c["core:sample_start"]) - first, int(c["core:header_bytes"])) for c in padded
+        ]
+        if isinstance(fields.get("pcdm:sps"), int):
+            self.sps = fields["pcdm:sps"]
+        return core
+
+    def _trim(self, size: int, fields: dict[str, Any]) -> None:
+        if trailing := int(fields.get("core:trailing_bytes", 0)):
+            self._size = max(size - trailing, 0)
+
+    def _look_inside(self) -> None:
+        sizes, texts = {}, {}
+        for name, size, opener in self._members():
+            sizes[name] = size
+            # macOS adds a "._" twin of each file to an archive.
+            if name.endswith(META) and not PurePosixPath(name).name.startswith("._"):
+                if texts:
+                    raise ValueError(f"{self.path} holds several recordings; unpack it, name one")
+                with opener() as file:
+                    texts[name] = file.read(MAX_METADATA_BYTES)
+        if not texts:
+            raise ValueError(f"{self.path} holds no {META} file, or was cut off before it")
+        ((name, raw),) = texts.items()
+        fields = self._describe(raw.decode(json.detect_encoding(raw), "replace"))
+        meta = PurePosixPath(name)
+        self._member = name.removesuffix(meta.name) + _dataset_name(meta, fields)
+        if self._member not in sizes:
+            raise ValueError(f"{self.path} holds no samples: {self._member} is not in it")
+        self._trim(sizes[self._member], fields)
+
+    def _members(self) -> Iterator[tuple[str, int, Any]]:
+        """The name, size and opener of each file, as far as the archive can be read."""
+        if self.path.suffix.lower() == ".zip":
+            with zipfile.ZipFile(self.path) as folder:
+                for info in folder.infolist():
+                    yield info.filename, info.file_size, lambda info=info: folder.open(info)
+            return
+        with tarfile.open(self.path) as tar:
+            try:
+                for entry in tar:
+                    if entry.isfile():
+                        yield entry.name, entry.size, lambda entry=entry: tar.extractfile(entry)
+            except _BROKEN_ARCHIVE:
+                return
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
+        with ExitStack() as stack:
+            if self._member is None:
+                yield stack.enter_context(open(self._file, "rb"))
+                return
+            members = self._members()
+            opener = next(opener for name, _, opener in members if name == self._member)
+            yield stack.enter_context(opener())
+
+
+def _dataset_name(meta: PurePath, fields: dict[str, Any]) -> str:
+    return PurePath(fields.get("core:dataset") or meta.with_suffix(DATA)).name
+
+
+def _size_of(path: Path) -> int:
+    if path.is_dir():
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
+    return path.stat().st_size
+
+
+def _read(file: IO[bytes], count: int) -> bytes:
+    """Up to `count` bytes. An archive that breaks off simply ends there."""
+    if not isinstance(file, tarfile.ExFileObject | zipfile.ZipExtFile):
+        return file.read(count)
+    # A read that reaches the break returns nothing at all, so each one is small.
+    raw = bytearray()
+    try:
+        while len(raw) < count and (piece := file.read1(min(count - len(raw), 1 << 13))):
+            raw += piece
+    except _BROKEN_ARCHIVE:
+        pass
+    return bytes(raw)
