@@ -10,6 +10,7 @@ Bits past the last count as zeros, and slots past the last word hold the amplitu
 import numpy as np
 
 from pcdm._jit import inline, kernel
+from pcdm._lanes import store_word
 from pcdm.shaping.codebook import Codebook
 from pcdm.shaping.framing_tables import (
     Strings,
@@ -109,11 +110,16 @@ def _sprint(frames: Frames, entries: np.ndarray, rule: Rule, reach: tuple[int, i
                     continue
                 read, written, link = cursors[frame, 0], cursors[frame, 1], cursors[frame, 2]
                 window = peek(frames.source, read)
-                for _ in range(_STRIDE // 2):
-                    consumed, emitted, payload, link = _two_look_ups(entries, link, window)
-                    append(frames.target, written, payload)
-                    window, read, written = window >> consumed, read + consumed, written + emitted
-                cursors[frame, 0], cursors[frame, 1], cursors[frame, 2] = read, written, link
+                consumed, emitted, payload, link = _two_look_ups(entries, link, window)
+                length, count, value, link = _two_look_ups(entries, link, window >> consumed)
+                # Both addresses are known before the look-ups. On CPUs whose loads wait for the
+                # address of every earlier store, the next frame could not start otherwise.
+                start = (written & 7) + emitted
+                append(frames.target, written, payload | value << emitted)
+                store_word(frames.target, (written >> 3) + 8, value >> 1 >> (63 - start))
+                cursors[frame, 0] = read + consumed + length
+                cursors[frame, 1] = written + emitted + count
+                cursors[frame, 2] = link
                 moving = True
 
 

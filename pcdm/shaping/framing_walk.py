@@ -22,11 +22,11 @@ from pcdm.shaping.matcher import Matcher, trimmed
 FILL_BITS = 12
 """The precision of the *fill*, bits left over room, by which a codebook is picked."""
 
-LANES = 4
+LANES = 8
 """Frames that take turns, so that one's look-up hides the wait for another's."""
 
 # A word may run past the end of a row, and bits move 8 bytes at a time.
-_SPARE_BYTES = MAX_WORD_AMPLITUDES * 4 // 8 + 16
+_SPARE_BYTES = MAX_WORD_AMPLITUDES * 4 // 8 + 32
 
 
 class Rule(NamedTuple):

@@ -1,10 +1,13 @@
 """The distribution matchers, by name."""
 
+from pcdm.shaping.ccdm import ConstantCompositionMatcher
 from pcdm.shaping.codebook import Codebook
 from pcdm.shaping.framing import FramedMatcher
 from pcdm.shaping.matcher import Matcher, check_frame
 
-MATCHERS: dict[str, type[Matcher]] = {kind.name: kind for kind in (FramedMatcher,)}
+MATCHERS: dict[str, type[Matcher]] = {
+    kind.name: kind for kind in (FramedMatcher, ConstantCompositionMatcher)
+}
 
 
 def make_matcher(
