@@ -1,0 +1,62 @@
+"""A radio channel for streams of samples."""
+
+import numpy as np
+
+from blocks import ports
+from blocks._sample_stream import SampleStream, stream_meta
+from blocks.runtime.block import Batch
+from pcdm.modem.air.impairments import Distortion, RadioChannel
+from pcdm.modem.channel import checked_snr
+from pcdm.random import checked_seed
+
+
+class Impairments(SampleStream):
+    """Distorts samples of power 1, and adds noise at Es/N0 = `snr_db` (None for no noise).
+
+    `phase` is in radians and `delay` in samples. `linewidth` and `frequency_offset` are shares of
+    the symbol rate, and `clock_ppm` is how much faster the sender's clock runs. The output depends
+    on `seed`, and not on how the stream is cut into rows. `snr_db` may be changed during a run.
+    """
+
+    input = output = ports.SAMPLES
+    settings = ("snr_db",)
+
+    def __init__(
+        self,
+        snr_db: float | None = None,
+        *,
+        sps: int = 1,
+        gain: float = 1.0,
+        phase: float = 0.0,
+        linewidth: float = 0.0,
+        frequency_offset: float = 0.0,
+        delay: float = 0.0,
+        clock_ppm: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self.snr_db, self.seed = snr_db, int(checked_seed(seed))
+        self._distortion = Distortion(
+            sps, gain, phase, linewidth, frequency_offset, delay, clock_ppm
+        )
+
+    @property
+    def snr_db(self) -> float | None:
+        """Es/N0 in dB."""
+        return self._snr_db
+
+    @snr_db.setter
+    def snr_db(self, snr_db: float | None) -> None:
+        self._snr_db = None if snr_db is None else checked_snr(snr_db)
+
+    def prepare(self) -> None:
+        super().prepare()
+        RadioChannel(self._distortion).push(np.zeros(16, np.complex64), 0.0)
+        self._channel = RadioChannel(self._distortion, self.seed)
+
+    def process(self, batch: Batch) -> Batch | None:
+        snr_db = self._snr_db
+        self._meta = stream_meta(batch) | {"snr_db": snr_db}
+        return self._row(self._channel.push(batch.data, snr_db))
+
+    def finish(self) -> Batch | None:
+        return self._row(self._channel.finish(self._snr_db))

@@ -1,0 +1,24 @@
+"""The block that makes air frames of the mapper's symbols."""
+
+from blocks import ports
+from blocks._air_ports import AIR_FRAMES
+from blocks._scheme_block import SchemeBlock
+from blocks.runtime.block import Batch
+from pcdm.modem.air.header import Header
+from pcdm.modem.air.layout import assemble
+from pcdm.scheme import Scheme
+
+
+class PilotInserter(SchemeBlock):
+    """Adds the preamble, a header that names the scheme and counts the frames, and pilots."""
+
+    _ports = (ports.symbols, lambda scheme: AIR_FRAMES)
+
+    def __init__(self, scheme: Scheme, *, follow: bool = False) -> None:
+        super().__init__(scheme, follow=follow)
+        Header.of(scheme)
+
+    def process(self, batch: Batch) -> Batch:
+        scheme = self._scheme_of(batch)
+        frames = assemble(scheme, batch.numbers, batch.data)
+        return Batch(frames, batch.numbers, batch.tags, batch.meta | {"scheme": scheme.key})
