@@ -16,6 +16,10 @@ class RunError(RuntimeError):
     """A run failed. The message names the block."""
 
 
+class SetupError(RunError, ValueError):
+    """A block's `prepare` refused its input, such as a missing file, so the run never began."""
+
+
 @dataclass(frozen=True)
 class Port:
     """The type of a stream.
@@ -71,8 +75,11 @@ class Batch:
         return len(self.numbers)
 
 
-Output = np.ndarray | Batch | Iterable[Batch] | None
-"""New data for the same frames, one batch, any number of batches, or nothing."""
+Output = np.ndarray | Batch | Iterable[Batch | None] | None
+"""New data for the same frames, one batch, any number of batches, or nothing.
+
+A generator that has to wait yields None at least every 0.1 s, so that the run stays in control.
+"""
 
 
 class Block:
@@ -92,6 +99,10 @@ class Block:
     """The attributes that may be set during a run. A property's setter can refuse a value."""
     done: bool = False
     """Set it to end the run: the sources stop and the chain drains."""
+    stopping: bool = False
+    """Set by the runtime when the run is stopped or fails: wait for outside peers no longer."""
+    failed: bool = False
+    """Set by the runtime before `close` if the run did not reach its end."""
 
     @property
     def name(self) -> str:

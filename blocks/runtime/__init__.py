@@ -1,0 +1,21 @@
+"""Graphs of blocks, and the threads, processes and sockets that run them."""
+
+from blocks.runtime.block import Batch, Block, Port, RunError, SetupError, Source
+from blocks.runtime.endpoint import Endpoint
+from blocks.runtime.graph import Graph
+from blocks.runtime.report import BlockReport, Report
+from blocks.runtime.run import Run
+
+__all__ = [
+    "Batch",
+    "Block",
+    "BlockReport",
+    "Endpoint",
+    "Graph",
+    "Port",
+    "Report",
+    "Run",
+    "RunError",
+    "SetupError",
+    "Source",
+]

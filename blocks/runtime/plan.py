@@ -1,0 +1,135 @@
+"""Checks a graph, and lays out its blocks and links for any placement."""
+
+from __future__ import annotations
+
+import dataclasses
+import graphlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.runtime.block import Block, Port, Source
+from blocks.runtime.outputs import PLAIN_KINDS
+
+Link = tuple[Block, Block]
+
+
+@dataclass(frozen=True)
+class Node:
+    """A block in its place."""
+
+    block: Block
+    name: str
+    """Unique in the graph."""
+    replicas: int
+    output: Port | None
+    """With the width and fingerprint that it takes from its input."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Nodes in the order of the flow, and links between their indices."""
+
+    nodes: tuple[Node, ...]
+    links: tuple[tuple[int, int], ...]
+
+    @property
+    def seats(self) -> list[tuple[int, int]]:
+        """Every replica, as (node, replica)."""
+        return [(i, r) for i, node in enumerate(self.nodes) for r in range(node.replicas)]
+
+    def index(self, block: Block | str) -> int:
+        """Where a block is, by identity or by name."""
+        for index, node in enumerate(self.nodes):
+            if node.block is block or node.name == block:
+                return index
+        names = ", ".join(node.name for node in self.nodes)
+        raise ValueError(f"{getattr(block, 'name', block)} is not one of these blocks: {names}")
+
+
+def disagreement(sent: Port, taken: Port) -> str | None:
+    """Why a stream does not fit a port, or None if it does."""
+    if sent.kind != taken.kind or sent.dtype != taken.dtype:
+        return f"{sent.kind} of {sent.dtype} are sent, but {taken.kind} of {taken.dtype} are taken"
+    for what in ("width", "fingerprint"):
+        ours, theirs = getattr(sent, what), getattr(taken, what)
+        if None not in (ours, theirs) and ours != theirs:
+            return (
+                f"{sent.kind} with the {what} {ours} are sent, but {theirs} is taken; "
+                "give both ends the same settings"
+            )
+    return None
+
+
+def lay_out(blocks: Sequence[Block], links: Sequence[Link], workers: int = 1) -> Plan:
+    """Order the blocks and check every link. Loose ends are left to `require_complete`."""
+    blocks = _ordered(blocks, links)
+    place = {id(block): index for index, block in enumerate(blocks)}
+    pairs = tuple((place[id(a)], place[id(b)]) for a, b in links)
+    nodes: list[Node] = []
+    for index, block in enumerate(blocks):
+        _check_ports(block)
+        name, count = block.name, 1
+        while any(node.name == name for node in nodes):
+            count += 1
+            name = f"{block.name} {count}"
+        feeders = [nodes[a] for a, b in pairs if b == index]
+        output = _inherit(block, [_fitted(feeder, block, name) for feeder in feeders])
+        # A merge has no single order for replicas to keep.
+        shared = block.stateless and block.heavy and len(feeders) == 1
+        nodes.append(Node(block, name, workers if shared else 1, output))
+    return Plan(tuple(nodes), pairs)
+
+
+def require_complete(plan: Plan) -> None:
+    """Refuse a graph with a port that nothing is linked to."""
+    for index, node in enumerate(plan.nodes):
+        if not isinstance(node.block, Source) and all(b != index for _, b in plan.links):
+            raise ValueError(f"nothing feeds {node.name}; put a Source before it")
+        if node.output is not None and all(a != index for a, _ in plan.links):
+            raise ValueError(f"{node.name}'s output goes nowhere; end the chain with a sink")
+
+
+def _ordered(blocks: Sequence[Block], links: Sequence[Link]) -> list[Block]:
+    known = {id(block): block for block in blocks}
+    feeders = {key: [id(a) for a, b in links if id(b) == key] for key in known}
+    try:
+        return [known[key] for key in graphlib.TopologicalSorter(feeders).static_order()]
+    except graphlib.CycleError as error:
+        loop = " >> ".join(known[key].name for key in error.args[1])
+        raise ValueError(f"{loop} is a loop; to use a block twice, make two of it") from None
+
+
+def _check_ports(block: Block) -> None:
+    for port in (block.input, block.output):
+        if port is None:
+            continue
+        try:
+            plain = isinstance(port, Port) and np.dtype(port.dtype).kind in PLAIN_KINDS
+        except TypeError:
+            plain = False
+        if not plain:
+            raise ValueError(
+                f"{block.name} declares the port {port!r}; "
+                "it must be a Port of numbers, such as Port('symbols', 'complex64')"
+            )
+
+
+def _fitted(feeder: Node, block: Block, name: str) -> Port:
+    if feeder.output is None:
+        raise ValueError(f"{feeder.name} has no output, so it cannot feed {name}")
+    if block.input is None or isinstance(block, Source):
+        raise ValueError(f"{name} has no input, so {feeder.name} cannot feed it")
+    if reason := disagreement(feeder.output, block.input):
+        raise ValueError(f"{feeder.name} cannot feed {name}: {reason}")
+    return feeder.output
+
+
+def _inherit(block: Block, fed: list[Port]) -> Port | None:
+    port = block.output
+    if port is None or port.width is not None or port.fingerprint is not None:
+        return port
+    if len(set(fed)) != 1 or fed[0].kind != port.kind:
+        return port
+    return dataclasses.replace(port, width=fed[0].width, fingerprint=fed[0].fingerprint)

@@ -1,0 +1,232 @@
+"""A running graph: the caller's handle, and the thread that supervises the workers."""
+
+from __future__ import annotations
+
+import atexit
+import copy
+import math
+import numbers
+import queue
+import threading
+import time
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Protocol, overload
+
+from blocks.runtime import system
+from blocks.runtime.block import Block, RunError
+from blocks.runtime.plan import Link, Plan, lay_out, require_complete
+from blocks.runtime.report import BlockReport, Report
+from blocks.runtime.stage import Notify
+from blocks.runtime.threads import Threads
+from blocks.runtime.worker import Figures
+
+PLACEMENTS = ("threads", "processes", "inline")
+MOST_WORKERS = 256
+GRACE_S = 1.0
+"""How long the blocks of a failed run get to close."""
+
+
+class Crew(Protocol):
+    """The workers of one placement."""
+
+    size: int
+
+    def advance(self) -> None:
+        """Called at first, and again each time a worker has prepared its blocks."""
+
+    def command(self, *command: Any) -> None:
+        """Pass a command to every worker."""
+
+    def figures(self) -> Figures:
+        """Every replica's latest counters."""
+
+    def disband(self, grace_s: float) -> None:
+        """Wait this long for the workers to close, then release all that is left."""
+
+
+class Run:
+    """A graph at work. Its methods may be called from any thread, `stop` from a signal handler too.
+
+    Leaving its `with` stops the run and waits for it to drain; an exception aborts it instead.
+    """
+
+    def __init__(
+        self,
+        blocks: Sequence[Block],
+        links: Sequence[Link],
+        placement: str,
+        workers: int | None,
+        seconds: float | None,
+    ) -> None:
+        replicas = _checked_options(placement, workers, seconds)
+        self._plan = lay_out(blocks, links, replicas)
+        require_complete(self._plan)
+        system.keep_freed_memory()
+        self._limit_s = math.inf if seconds is None else seconds
+        self._values: dict[tuple[int, int], dict[str, Any]] = {}
+        # Its `put` takes no lock, so a signal handler may interrupt another call.
+        self._events: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
+        self._began: float | None = None
+        self._ended: float | None = None
+        self._error: RunError | None = None
+        self._error_raised = False
+        self._started, self._over = threading.Event(), threading.Event()
+        self._crew = _hire(self._plan, placement, self._notify)
+        self._supervisor = threading.Thread(target=self._supervise, name="run", daemon=True)
+        atexit.register(self._abort)
+        try:
+            self._supervisor.start()
+            _await(self._started, math.inf)
+        except BaseException:
+            self._abort()
+            raise
+        if self._began is None:
+            self.wait()
+
+    def report(self) -> Report:
+        """The figures so far, about 0.1 s old at most. It still works after a failure."""
+        now = time.monotonic() if self._ended is None else self._ended
+        figures, entries = self._crew.figures(), []
+        for index, node in enumerate(self._plan.nodes):
+            rows = [figures.get((index, r), (0, 0.0, 0)) for r in range(node.replicas)]
+            frames, busy_s, backlog = map(sum, zip(*rows, strict=True))
+            values = self._values.get((index, 0), {})
+            entries.append(BlockReport(node.name, node.replicas, frames, busy_s, backlog, values))
+        links = [(entries[a].name, entries[b].name) for a, b in self._plan.links]
+        owners = tuple(node.block for node in self._plan.nodes)
+        return Report(now - (self._began or now), entries, links, owners)
+
+    def set(self, block: Block | str, name: str, value: Any) -> None:
+        """Change one of a block's `settings` between two batches, or raise ValueError now."""
+        index = self._plan.index(block)
+        node = self._plan.nodes[index]
+        if name not in node.block.settings:
+            allowed = ", ".join(node.block.settings) or "none"
+            raise ValueError(f"{node.name} has no setting {name!r}; its settings are: {allowed}")
+        try:
+            setattr(copy.copy(node.block), name, value)
+        except Exception as error:
+            raise ValueError(f"{node.name} refuses {name} = {value!r}: {error}") from error
+        self._crew.command("set", index, name, value)
+
+    def stop(self) -> None:
+        """End the sources. What they have made still drains through the graph."""
+        self._events.put(("stop",))
+
+    @overload
+    def wait(self, timeout_s: None = None) -> Report: ...
+    @overload
+    def wait(self, timeout_s: float) -> Report | None: ...
+    def wait(self, timeout_s: float | None = None) -> Report | None:
+        """The final report, or None if the time ran out first. Raises RunError if a block fails."""
+        if not _await(self._over, math.inf if timeout_s is None else timeout_s):
+            return None
+        self._supervisor.join()
+        if self._error is not None:
+            self._error_raised = True
+            raise self._error
+        return self.report()
+
+    def __enter__(self) -> Run:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            if kind is None and not self._error_raised:
+                self.stop()
+                self.wait()
+        finally:
+            self._abort()
+
+    def _abort(self) -> None:
+        self._notify("failed", RunError("the run was abandoned before its end"))
+        if self._supervisor.is_alive():
+            self._supervisor.join()
+
+    def _notify(self, *event: Any) -> None:
+        if event[0] == "values":
+            self._values[event[1]] = event[2]
+        else:
+            self._events.put(event)
+
+    def _supervise(self) -> None:
+        try:
+            self._direct()
+        except RunError as error:
+            self._error = error
+        except Exception as error:
+            self._error = RunError(f"the run could not go on: {error}")
+            self._error.__cause__ = error
+        try:
+            if self._error is not None:
+                self._crew.command("abort")
+            self._ended = self._ended or time.monotonic()
+            self._crew.disband(GRACE_S)
+        finally:
+            atexit.unregister(self._abort)
+            self._over.set()
+            self._started.set()
+
+    def _direct(self) -> None:
+        """Take the workers through their steps together, until all have closed or one fails."""
+        crew, deadline = self._crew, math.inf
+        seen: Counter[str] = Counter()
+        crew.advance()
+        while seen["closed"] < crew.size:
+            try:
+                left_s = min(max(deadline - time.monotonic(), 0), 3600)
+                event, *details = self._events.get(timeout=left_s)
+            except queue.Empty:
+                if time.monotonic() < deadline:
+                    continue
+                event = "stop"
+            seen[event] += 1
+            if event == "failed":
+                raise details[0]
+            if event == "prepared":
+                crew.advance()
+            elif event == "stop" and seen[event] == 1:
+                crew.command("stop")
+            elif event == "ready" and seen[event] == crew.size:
+                self._began = time.monotonic()
+                deadline = self._began + self._limit_s
+                crew.command("go")
+                self._started.set()
+            elif event == "finished" and seen[event] == crew.size:
+                self._ended = time.monotonic()
+                crew.command("close")
+            if seen["stop"]:
+                deadline = math.inf
+
+
+def _await(event: threading.Event, timeout_s: float) -> bool:
+    """Wait in steps: a signal that lands on another thread is handled only when this one wakes."""
+    deadline = time.monotonic() + timeout_s
+    while not event.wait(min(max(deadline - time.monotonic(), 0), 0.2)):
+        if not time.monotonic() < deadline:
+            return False
+    return True
+
+
+def _checked_options(placement: str, workers: int | None, seconds: float | None) -> int:
+    """The number of replicas of a heavy block."""
+    if placement not in PLACEMENTS:
+        raise ValueError(f"placement {placement!r} does not exist; use {', '.join(PLACEMENTS)}")
+    if seconds is not None and not (isinstance(seconds, numbers.Real) and seconds >= 0):
+        raise ValueError(f"seconds must be a number from 0 up, or None, not {seconds!r}")
+    if workers is None:
+        workers = min(system.cores(), 64)
+    if not isinstance(workers, numbers.Integral) or not 1 <= workers <= MOST_WORKERS:
+        raise ValueError(
+            f"workers must be a whole number from 1 to {MOST_WORKERS}, not {workers!r}"
+        )
+    return 1 if placement == "inline" else int(workers)
+
+
+def _hire(plan: Plan, placement: str, notify: Notify) -> Crew:
+    if placement == "processes":
+        from blocks.runtime.processes import Processes
+
+        return Processes(plan, notify)
+    return Threads(plan, notify, inline=placement == "inline")

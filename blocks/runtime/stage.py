@@ -1,0 +1,176 @@
+"""One replica of a block at work: its errors, settings, timing and reports."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
+
+from blocks.runtime.block import Batch, Block, RunError, SetupError
+from blocks.runtime.outputs import checked, detached, is_single
+
+REPORT_INTERVAL_S = 0.1
+
+Notify = Callable[..., None]
+"""Tells the run of an event: its name, then its arguments."""
+_END = object()
+
+
+class Aborted(BaseException):
+    """Unwinds a worker when the run has failed elsewhere."""
+
+
+class Stage:
+    """All calls into the block go through here, on one thread. Other threads only set flags."""
+
+    def __init__(self, block: Block, name: str, seat: tuple[int, int], notify: Notify) -> None:
+        self.block, self.name, self.seat = block, name, seat
+        self.frames = 0
+        self.busy_s = 0.0
+        self.stopping = self.aborted = False
+        self.changes: deque[tuple[str, Any]] = deque()
+        self._notify = notify
+        self._report_due = 0.0
+        self._opened = self._ended_run = False
+        self._mark(stopping=False, failed=False)
+
+    def stop(self) -> None:
+        """End the stream here if this is a source."""
+        self.stopping = True
+        self._mark(stopping=True)
+
+    def abort(self) -> None:
+        """Give up at the next chance."""
+        self.aborted = True
+        self.stop()
+
+    def _mark(self, **flags: bool) -> None:
+        # Not setattr: a block may be a frozen dataclass.
+        for flag, value in flags.items():
+            if getattr(self.block, flag) != value:
+                vars(self.block)[flag] = value
+
+    def failure(self, error: BaseException, kind: type[RunError] = RunError) -> RunError:
+        """The error that ends the run, naming this block."""
+        explained = isinstance(error, ValueError | OSError | RunError) and str(error)
+        detail = explained or f"{type(error).__name__}: {error}".removesuffix(": ")
+        failure = kind(f"{self.name} failed: {detail}")
+        failure.__cause__ = error
+        return failure
+
+    def prepare(self) -> None:
+        """Open the block and take its first report."""
+        self._opened = True
+        try:
+            self.block.prepare()
+        except (ValueError, OSError) as error:
+            raise self.failure(error, SetupError) from error
+        except BaseException as error:
+            raise self.failure(error) from error
+        self.tick()
+
+    def close(self, failed: bool) -> None:
+        """Close the block, if `prepare` was reached."""
+        if self._opened:
+            self._mark(failed=failed)
+            self._call(self.block.close)
+
+    def tick(self) -> None:
+        """Everything that happens between batches."""
+        if self.aborted:
+            raise Aborted
+        while self.changes:
+            self._call(setattr, self.block, *self.changes.popleft())
+        if self.block.done and not self._ended_run:
+            self._ended_run = True
+            self.stop()
+            self._notify("stop")
+        if time.monotonic() >= self._report_due:
+            self.publish()
+
+    def publish(self) -> None:
+        """Pass the block's own figures to the run."""
+        began = time.thread_time()
+        self._call(lambda: self._notify("values", self.seat, dict(self.block.report())))
+        # A costly report is taken less often, to stay near 2 % of the block's time.
+        pause_s = min(max(REPORT_INTERVAL_S, 50 * (time.thread_time() - began)), 1.0)
+        self._report_due = time.monotonic() + pause_s
+
+    def process(self, batch: Batch) -> Batch | Iterator[Batch] | None:
+        """What the block makes of a batch."""
+        if self.changes:
+            self.tick()
+        output = self._outputs(self.block.process, batch)
+        self.frames += len(batch)
+        return output
+
+    def finish(self) -> Iterator[Batch]:
+        """What the block held back."""
+        self.tick()
+        output = self._outputs(self.block.finish)
+        yield from [output] if isinstance(output, Batch) else output or ()
+        self.publish()
+
+    def produce(self) -> Generator[Batch | None, None, None]:
+        """A source's batches until it ends or is stopped, with None for an idle step."""
+        self.tick()
+        stream = self._call(lambda: iter(self.block.produce()))  # type: ignore[attr-defined]
+        try:
+            while not self.stopping and (batch := self._next(stream, None)) is not _END:
+                self.frames += len(batch or ())
+                yield batch
+                self.tick()
+        finally:
+            self._end(stream)
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except BaseException as error:
+            raise self.failure(error) from error
+
+    def _outputs(self, method: Callable[..., Any], *given: Batch) -> Batch | Iterator[Batch] | None:
+        began = time.thread_time()
+        source = given[0] if given else None
+        try:
+            output = method(*given)
+            if not is_single(output):
+                return self._each(iter(output), source)
+            if self.block.output is None:
+                return None
+            output = checked(output, source, self.block.output)
+            return output and detached(output, source)
+        except BaseException as error:
+            raise self.failure(error) from error
+        finally:
+            self.busy_s += time.thread_time() - began
+
+    def _each(self, stream: Iterator[Any], given: Batch | None) -> Iterator[Batch]:
+        try:
+            while (batch := self._next(stream, given)) is not _END:
+                if batch is None:
+                    self.tick()
+                else:
+                    yield batch
+        finally:
+            self._end(stream)
+
+    def _next(self, stream: Iterator[Any], given: Batch | None) -> Any:
+        began = time.thread_time()
+        try:
+            output = next(stream, _END)
+            if output is _END:
+                return _END
+            if self.block.output is None:
+                return None
+            output = checked(output, given, self.block.output)
+            return output and detached(output, given)
+        except BaseException as error:
+            raise self.failure(error) from error
+        finally:
+            self.busy_s += time.thread_time() - began
+
+    def _end(self, stream: Iterator[Any]) -> None:
+        if close := getattr(stream, "close", None):
+            self._call(close)

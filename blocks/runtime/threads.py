@@ -1,0 +1,82 @@
+"""The placements inside this process: a thread per replica, or one thread for `inline`."""
+
+import copy
+import threading
+import time
+from typing import Any
+
+import zmq
+
+from blocks.runtime.block import Block
+from blocks.runtime.inline import InlineWorker
+from blocks.runtime.pipes import lay_pipes
+from blocks.runtime.plan import Node, Plan
+from blocks.runtime.stage import Notify
+from blocks.runtime.worker import Figures, LinkedWorker, Worker
+
+
+class Threads:
+    """Starts one worker after another, so that blocks are prepared in the order of the flow."""
+
+    def __init__(self, plan: Plan, notify: Notify, inline: bool) -> None:
+        self._context: zmq.Context | None = None
+        self._workers: list[Worker]
+        if inline:
+            self._workers = [InlineWorker(plan, notify)]
+        else:
+            blocks = {seat: _replica(plan.nodes[seat[0]], seat[1]) for seat in plan.seats}
+            pipes = lay_pipes(plan, "inproc://")
+            # inproc needs no thread for input and output.
+            self._context = context = zmq.Context(io_threads=0)
+            context.set(zmq.MAX_SOCKETS, 2 * len(pipes) + 1)
+            self._workers = [
+                LinkedWorker(plan, seat, block, pipes, context, notify)
+                for seat, block in blocks.items()
+            ]
+        self.size = len(self._workers)
+        self._threads: list[threading.Thread] = []
+
+    def advance(self) -> None:
+        """Start the next worker, if one is left."""
+        if len(self._threads) < self.size:
+            worker = self._workers[len(self._threads)]
+            thread = threading.Thread(target=worker.live, name=worker.stages[0].name, daemon=True)
+            thread.start()
+            self._threads.append(thread)
+
+    def command(self, *command: Any) -> None:
+        """Pass a command to every worker."""
+        for worker in self._workers:
+            worker.obey(*command)
+
+    def figures(self) -> Figures:
+        """Every replica's counters."""
+        return {seat: row for worker in self._workers for seat, row in worker.figures().items()}
+
+    def disband(self, grace_s: float) -> None:
+        """Wait for the threads. One that is stuck in its block is left to end by itself."""
+        deadline = time.monotonic() + grace_s
+        for thread in self._threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+        if any(thread.is_alive() for thread in self._threads):
+            threading.Thread(target=self._release, name="release", daemon=True).start()
+        else:
+            self._release()
+
+    def _release(self) -> None:
+        for thread in self._threads:
+            thread.join()
+        if self._context is not None:
+            self._context.destroy(linger=0)
+
+
+def _replica(node: Node, replica: int) -> Block:
+    if replica == 0:
+        return node.block
+    try:
+        return copy.deepcopy(node.block)
+    except Exception as error:
+        raise ValueError(
+            f"{node.name} cannot be copied for its replicas ({error}); "
+            "make such things in its prepare, or use workers=1"
+        ) from error
