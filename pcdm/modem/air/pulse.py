@@ -12,7 +12,7 @@ from pcdm.modem.air._vectors import floats
 from pcdm.modem.air.stream import Window
 
 ROLL_OFF = 0.25
-SPAN = 10
+SPAN = 8
 """Symbols from a pulse's start to its peak, and from there to its end."""
 TAIL = 64
 """Symbols of silence that end a stream: enough to push its last frame through a live receiver."""
