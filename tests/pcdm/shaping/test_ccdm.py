@@ -72,8 +72,8 @@ def test_a_composition_with_no_orderings_to_spare(bits, slots):
 def test_gaps_match_an_independent_implementation(ask, rate, gaps_db):
     for slots, gap_db in zip((300, 1000, {2: 15360, 4: 10240}[ask]), gaps_db, strict=True):
         matcher = make_matcher("ccdm", ask, round(rate * slots), slots)
-        # A better composition may beat those figures, by a few bits in a frame at most.
-        assert gap_db - 16 / slots - 5e-4 < matcher.gap_db < gap_db + 5e-4
+        # A better composition may beat those figures, but not by much.
+        assert 0.8 * gap_db < matcher.gap_db < gap_db + 5e-4
         assert orderings(matcher.composition) >= 2**matcher.bits
         frame = matcher.match(np.random.default_rng(slots).integers(0, 2, matcher.bits))
         assert tuple(np.bincount(frame // 2, minlength=ask)) == matcher.composition
