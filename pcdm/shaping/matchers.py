@@ -4,9 +4,10 @@ from pcdm.shaping.ccdm import ConstantCompositionMatcher
 from pcdm.shaping.codebook import Codebook
 from pcdm.shaping.framing import FramedMatcher
 from pcdm.shaping.matcher import Matcher, check_frame
+from pcdm.shaping.steered import SteeredMatcher
 
 MATCHERS: dict[str, type[Matcher]] = {
-    kind.name: kind for kind in (FramedMatcher, ConstantCompositionMatcher)
+    kind.name: kind for kind in (FramedMatcher, ConstantCompositionMatcher, SteeredMatcher)
 }
 
 
