@@ -1,1 +1,8 @@
-"""Stream blocks."""
+"""Stream blocks, and the runtime that links them.
+
+The public names are listed in `__init__.pyi`, and load on first use. All modules are private.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

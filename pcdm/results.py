@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, fields
+import operator
+from dataclasses import dataclass, field, fields
 from typing import Any
 
+FAILED_FRAME_LIMIT = 10_000
+"""How many failed frames' numbers a tally keeps."""
 
-def error_interval(errors: int, trials: int) -> tuple[float, float]:
+
+def error_interval(errors: float, trials: float) -> tuple[float, float]:
     """The exact 95 % interval (Clopper and Pearson) of a rate; from 0 if there was no error."""
     from scipy.special import betaincinv
 
@@ -32,9 +36,12 @@ class Counts:
     coded_bits: int = 0
     coded_bit_errors: int = 0
     """Wrong hard decisions before the decoder."""
+    symbols: int = 0
+    squared_bit_errors: int = 0
+    """The sum over frames of the square of their bit errors."""
 
     def __add__(self, other: Counts) -> Counts:
-        return Counts(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+        return Counts(*map(operator.add, vars(self).values(), vars(other).values()))
 
     @property
     def fer(self) -> float:
@@ -46,12 +53,27 @@ class Counts:
         """The bit error rate of the information bits."""
         return self.bit_errors / max(self.bits, 1)
 
-    def result(self, snr_db: float, information_rate: float, seconds: float) -> dict[str, Any]:
+    @property
+    def ber_interval(self) -> tuple[float, float]:
+        """An approximate 95 % interval that allows for errors coming a frame at a time.
+
+        The errors count as bursts of their weighted mean size. With no error to size a burst
+        by, the bound is the frame error rate's.
+        """
+        if not self.squared_bit_errors:
+            return error_interval(self.frame_errors, self.frames)
+        burst = self.squared_bit_errors / self.bit_errors
+        return error_interval(self.bit_errors / burst, self.bits / burst)
+
+    def result(
+        self, snr_db: float | None, information_rate: float, seconds: float
+    ) -> dict[str, Any]:
         """The counts and their rates, as the commands print them."""
-        return asdict(self) | {
+        return vars(self) | {
             "fer": self.fer,
             "ber": self.ber,
             "fer_interval": list(error_interval(self.frame_errors, self.frames)),
+            "ber_interval": list(self.ber_interval),
             "ber_before_decoding": self.coded_bit_errors / max(self.coded_bits, 1),
             "mean_iterations": self.iterations / max(self.frames, 1),
             "snr_db": snr_db,
@@ -59,3 +81,31 @@ class Counts:
             "seconds": seconds,
             "mbit_per_s": self.bits / seconds / 1e6 if seconds > 0 else 0.0,
         }
+
+
+@dataclass
+class Tally:
+    """Everything measured at one setting: counts, wall time and the first failed frames."""
+
+    counts: Counts = Counts()
+    seconds: float = 0.0
+    failed_frames: list[int] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, result: dict[str, Any]) -> Tally:
+        """The tally that `result` came from."""
+        counts = Counts(*(result[count.name] for count in fields(Counts)))
+        return cls(counts, result["seconds"], list(result["failed_frames"]))
+
+    def add(self, later: Tally) -> None:
+        """Take in the frames that came next."""
+        self.counts += later.counts
+        self.seconds += later.seconds
+        self.failed_frames += later.failed_frames[: FAILED_FRAME_LIMIT - len(self.failed_frames)]
+
+    def result(self, snr_db: float | None, information_rate: float) -> dict[str, Any]:
+        """The result. Its information rate is that of the frames counted, if there are any."""
+        if self.counts.symbols:
+            information_rate = self.counts.bits / self.counts.symbols
+        result = self.counts.result(snr_db, information_rate, self.seconds)
+        return result | {"failed_frames": list(self.failed_frames)}

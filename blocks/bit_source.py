@@ -1,0 +1,81 @@
+"""Random data, as fast as the chain takes it or paced like a radio."""
+
+import math
+import numbers
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from blocks import ports
+from blocks._scheme_block import checked_scheme
+from blocks.runtime.block import Batch, Source
+from pcdm.random import checked_seed, random_bits
+from pcdm.scheme import Scheme
+
+FRAME_LIMIT = 1 << 62
+_BATCH_SYMBOLS = 32 * 5120
+_SHORTEST_SLEEP_S = 0.001
+
+
+def checked_count(name: str, value: int, least: int = 0) -> int:
+    """`value`, if it can count frames."""
+    if not isinstance(value, numbers.Integral) or not least <= value <= FRAME_LIMIT:
+        raise ValueError(f"{name} must be a whole number from {least} to 2^62; got {value!r}")
+    return int(value)
+
+
+class BitSource(Source):
+    """Sends `frames` frames numbered from `first`, or runs until stopped.
+
+    A frame's bits depend only on `seed` and its number. With `symbol_rate` (complex symbols a
+    second) each frame leaves when it is due, and the tag `due_s` says when that was, so that a
+    sink's latency includes any wait for a chain that has fallen behind.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        frames: int | None = None,
+        *,
+        seed: int = 0,
+        first: int = 0,
+        symbol_rate: float | None = None,
+    ) -> None:
+        if symbol_rate is not None and not 1 <= symbol_rate <= 1e12:
+            raise ValueError(f"the symbol rate must be from 1 to 1e12 a second; got {symbol_rate}")
+        self.scheme, self.seed = checked_scheme(scheme), int(checked_seed(seed))
+        self.first, self.symbol_rate = checked_count("first", first), symbol_rate
+        self._end = FRAME_LIMIT if frames is None else first + checked_count("frames", frames)
+        self.output = ports.data(scheme)
+
+    def prepare(self) -> None:
+        self._batch(0, 1)
+
+    def _batch(self, first: int, count: int) -> Batch:
+        frames = np.arange(first, first + count, dtype=np.uint64)
+        meta = {"scheme": self.scheme.key, "seed": self.seed, "sent_s": time.time()}
+        return Batch(random_bits(self.seed, frames, self.scheme.data_bits), frames, {}, meta)
+
+    def produce(self) -> Iterator[Batch | None]:
+        most = min(max(1, _BATCH_SYMBOLS // self.scheme.symbols), 1024)
+        if self.symbol_rate is None:
+            for first in range(self.first, self._end, most):
+                yield self._batch(first, min(most, self._end - first))
+        else:
+            yield from self._paced(most, self.scheme.symbols / self.symbol_rate)
+
+    def _paced(self, most: int, period_s: float) -> Iterator[Batch | None]:
+        start_s, sent = time.monotonic(), 0
+        while (left := self._end - self.first - sent) > 0:
+            late_s = time.monotonic() - start_s - sent * period_s
+            if late_s < 0:
+                time.sleep(min(max(-late_s, _SHORTEST_SLEEP_S), 0.05))
+                yield None
+                continue
+            count = min(math.floor(late_s / period_s) + 1, most, left)
+            due_s = time.time() - late_s + period_s * np.arange(count)
+            batch = self._batch(self.first + sent, count)
+            batch.meta["period_s"] = period_s
+            yield batch.carrying(batch.data, due_s=due_s)
+            sent += count

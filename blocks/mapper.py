@@ -1,0 +1,21 @@
+"""The PAS sign mapper."""
+
+from blocks import ports
+from blocks._scheme_block import SchemeBlock
+from blocks.runtime.block import Batch
+
+
+class Mapper(SchemeBlock):
+    """Turns words into symbols: labels pick the amplitudes, parity and extra data the signs.
+
+    The word rides along as the tag `sent_word`, for the demapper to count raw errors against.
+    """
+
+    _ports = ports.word, ports.symbols
+
+    def process(self, batch: Batch) -> Batch:
+        scheme = self._scheme_of(batch)
+        tags = batch.tags | {"sent_word": batch.data}
+        return Batch(
+            scheme.map(batch.data), batch.numbers, tags, batch.meta | {"scheme": scheme.key}
+        )

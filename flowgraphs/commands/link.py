@@ -1,0 +1,46 @@
+"""`pcdm link`."""
+
+from typing import Any
+
+import click
+
+from flowgraphs.commands import _link_options as shared
+from flowgraphs.commands._options import emit
+from flowgraphs.commands._summary import block_figures, print_blocks, print_result
+from flowgraphs.commands._watching import monitored, showing_progress, stopping
+from flowgraphs.measure.export import stamped
+from pcdm import Scheme
+from pcdm.modem.channel import checked_snr
+
+
+@click.command("link")
+@click.option(
+    "--snr", metavar="DB", show_default="1.5 over the bit-metric limit", help="Es/N0 in dB."
+)
+@shared.recipe_options
+@shared.run_options
+def command(scheme: Scheme, snr: str | None, as_json: bool, **options: Any) -> None:
+    """Run the whole chain, and print its error rates and speed.
+
+    With no limit it runs until Ctrl-C, and then prints the result so far.
+    """
+    snr_db = round(scheme.bit_metric_limit_db + 1.5, 1) if snr is None else checked_snr(snr)
+    test = shared.link_test(scheme, options)
+    with (
+        stopping(test.stop) as signals,
+        monitored(test, options["monitor"], options["monitor_port"]),
+        showing_progress(lambda: shared.latest_progress(test)),
+    ):
+        result = test.run(snr_db, **shared.limits(options))
+    if as_json:
+        extra = {"interrupted": bool(signals), "blocks": block_figures(test.report())}
+        emit(stamped("link", test.settings, result | extra))
+        return
+    click.echo(
+        f"{scheme}: {scheme.information_rate:.4g} bit/symbol, whose Shannon limit is "
+        f"{scheme.shannon_limit_db:.2f} dB"
+    )
+    for setting in result.get("by_snr", [result]):
+        click.echo(f"At Es/N0 = {setting['snr_db']:g} dB" + ", until stopped" * bool(signals))
+        print_result(result if setting["snr_db"] == result["snr_db"] else setting)
+    print_blocks(test.report())

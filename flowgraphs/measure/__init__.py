@@ -1,0 +1,1 @@
+"""Link tests that run for days: their points, checkpoints, clusters and replay."""

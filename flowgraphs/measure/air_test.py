@@ -1,0 +1,156 @@
+"""What the air interface costs: its frame error curve beside the ideal link's, and its speed."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from blocks import ports
+from blocks.array_sink import ArraySink
+from blocks.awgn_channel import AwgnChannel
+from blocks.ber_sink import BerSink
+from blocks.bit_source import BitSource
+from blocks.decoder import Decoder
+from blocks.deframer import Deframer
+from blocks.demapper import Demapper
+from blocks.encoder import Encoder
+from blocks.framer import Framer
+from blocks.impairments import Impairments
+from blocks.mapper import Mapper
+from blocks.runtime.block import Batch, Block, Source
+from blocks.runtime.graph import Graph
+from flowgraphs.air import modulator, synchroniser
+from pcdm.modem.air.header import COUNTER_PERIOD
+from pcdm.modem.air.layout import frame_length
+from pcdm.random import random_bits
+from pcdm.results import error_interval
+from pcdm.scheme import Scheme
+
+Point = dict[str, Any]
+
+_RECORDED_SAMPLES = 1 << 22
+"""32 MB, so that the samples come from memory and not from a core's cache."""
+_ROW_SAMPLES = 1 << 17
+_WIDEST_CURVE_DB = 15
+
+
+def all_impairments(sps: int) -> dict[str, float]:
+    """All that the receiver is made to bear, at once. There is no timing to upset at `sps` 1."""
+    carrier = {"gain": 0.01, "phase": 1.0, "linewidth": 1e-6, "frequency_offset": 0.01}
+    return carrier | ({"delay": 1000.37, "clock_ppm": 50.0} if sps > 1 else {})
+
+
+def _sender(scheme: Scheme, frames: int, seed: int) -> Graph:
+    source = BitSource(scheme, frames, seed=seed)
+    return source >> Framer(scheme) >> Encoder(scheme) >> Mapper(scheme)
+
+
+def _radio(scheme: Scheme, snr_db: float, sps: int, seed: int) -> Graph:
+    channel = Impairments(snr_db, sps=sps, seed=seed, **all_impairments(sps))
+    return modulator(scheme, sps) >> channel
+
+
+def _decoding(scheme: Scheme) -> Graph:
+    demapper = Demapper(scheme, follow=True)
+    return demapper >> Decoder(scheme, follow=True) >> Deframer(scheme, follow=True)
+
+
+def measure_point(
+    scheme: Scheme, snr_db: float, sps: int | None, frames: int, errors: int, seed: int = 0
+) -> Point:
+    """Errors over the air interface, or with `sps` None the ideal link's. Lost frames count."""
+    if sps is None:
+        channel = Graph(AwgnChannel(snr_db))
+    else:
+        channel = _radio(scheme, snr_db, sps, seed) >> synchroniser(sps, scheme)
+    sink = BerSink(scheme, frames, seed=seed, errors=errors, follow=True)
+    results = (_sender(scheme, frames, seed) >> channel >> _decoding(scheme) >> sink).run()[sink]
+    counted, wrong, lost = (
+        sum(result[name] for result in results["by_snr"])
+        for name in ("frames", "frame_errors", "frames_lost")
+    )
+    return {
+        "snr_db": snr_db,
+        "frames": counted + lost,
+        "frame_errors": wrong + lost,
+        "frames_lost": lost,
+        "fer": (wrong + lost) / (counted + lost),
+        "fer_interval": list(error_interval(wrong + lost, counted + lost)),
+    }
+
+
+def measure_curve(
+    scheme: Scheme, sps: int | None, fer: float, step_db: float, **limits: int
+) -> Iterator[Point]:
+    """Points from above the bit-metric limit on, until the frame error rate is below `fer`."""
+    first = math.ceil((scheme.bit_metric_limit_db + 0.3) / step_db)
+    index = first
+    while (index - first) * step_db <= _WIDEST_CURVE_DB:
+        point = measure_point(scheme, round(index * step_db, 6), sps, **limits)
+        yield point
+        if point["fer"] < fer:
+            return
+        index += 2 if point["fer"] > 0.9 else 1
+
+
+def crossing_db(points: list[Point], fer: float) -> float | None:
+    """Where a curve falls through `fer`, on a logarithmic scale, if two points with errors say."""
+    for low, high in itertools.pairwise(points):
+        if low["fer"] >= fer > high["fer"] > 0:
+            share = math.log(low["fer"] / fer) / math.log(low["fer"] / high["fer"])
+            return low["snr_db"] + share * (high["snr_db"] - low["snr_db"])
+    return None
+
+
+class _Loop(Source):
+    """Plays samples again and again."""
+
+    output = ports.SAMPLES
+
+    def __init__(self, samples: np.ndarray) -> None:
+        samples.flags.writeable = False
+        self._rows = np.array_split(samples[None], -(-len(samples) // _ROW_SAMPLES), axis=1)
+
+    def produce(self) -> Iterator[Batch]:
+        return (Batch.of(row, number) for number, row in enumerate(itertools.cycle(self._rows)))
+
+
+class _Comparison(Block):
+    """Counts the frames of a looped recording that arrive right."""
+
+    input = ports.data()
+
+    def __init__(self, sent: np.ndarray) -> None:
+        self._sent, self._right = sent, 0
+
+    def process(self, batch: Batch) -> None:
+        sent = self._sent[batch.numbers % COUNTER_PERIOD]
+        self._right += int((batch.data == sent).all(axis=1).sum())
+
+    def report(self) -> dict[str, Any]:
+        return {"right": self._right}
+
+
+def measure_speed(
+    scheme: Scheme, snr_db: float, sps: int, seconds: float, seed: int = 0
+) -> dict[str, Any]:
+    """The whole receiver, from impaired samples to data. Only frames that arrive right count."""
+    length = frame_length(scheme.symbols)
+    frames = max(_RECORDED_SAMPLES // (sps * length), 1)
+    recorder = ArraySink(ports.SAMPLES)
+    recording = _sender(scheme, frames, seed) >> _radio(scheme, snr_db, sps, seed) >> recorder
+    source = _Loop(recorder.array(recording.run()))
+    sink = _Comparison(random_bits(seed, np.arange(frames), scheme.data_bits))
+    report = (source >> synchroniser(sps, scheme) >> _decoding(scheme) >> sink).run(seconds=seconds)
+    right, found = report[sink]["right"], report.blocks[-1].frames
+    return {
+        "snr_db": snr_db,
+        "seconds": report.seconds,
+        "frames": found,
+        "frames_right": right,
+        "msymbol_per_s": right * length / report.seconds / 1e6,
+        "mbit_per_s": right * scheme.data_bits / report.seconds / 1e6,
+        "us_per_frame": {b.name: 1e6 * b.busy_s / max(found, 1) for b in report.blocks[1:-1]},
+    }

@@ -1,0 +1,111 @@
+"""The checkpoint file: locked while in use, checked when read, and replaced atomically."""
+
+from __future__ import annotations
+
+import fcntl
+import glob
+import json
+import logging
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+from flowgraphs.measure.point import Point
+from pcdm._files import read_text, write_atomically
+
+FORMAT, VERSION = "pcdm-checkpoint", 1
+_log = logging.getLogger(__name__)
+
+
+def _crc(content: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(content, sort_keys=True).encode())
+
+
+class Checkpoint:
+    """A context manager that holds `path` for one run with these `settings`."""
+
+    def __init__(self, path: str | os.PathLike[str], settings: dict[str, Any]) -> None:
+        self.path, self._settings = Path(path), settings
+        self._real = Path(os.path.realpath(path))
+        # The file itself is replaced at every save, so the lock is on one beside it.
+        self._lock_path = self._real.with_name(f".{self._real.name}.lock")
+        self._failing = False
+
+    def __enter__(self) -> Checkpoint:
+        if self._real.exists() and not self._real.is_file():
+            raise ValueError(f"the checkpoint {self.path} is not a regular file")
+        while not self._lock():
+            pass
+        for draft in self._real.parent.glob(f".{glob.escape(self._real.name)}.{'?' * 8}.tmp"):
+            draft.unlink(missing_ok=True)
+        return self
+
+    def _lock(self) -> bool:
+        """Take the lock. False if its last holder removed the file between our open and lock."""
+        try:
+            self._descriptor = os.open(self._lock_path, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, os.fspath(self.path)) from None
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(self._descriptor)
+            raise ValueError(f"the checkpoint {self.path} is in use by another run") from None
+        if os.fstat(self._descriptor).st_nlink:
+            return True
+        os.close(self._descriptor)
+        return False
+
+    def __exit__(self, *_: object) -> None:
+        self._lock_path.unlink(missing_ok=True)
+        os.close(self._descriptor)
+
+    def _refusal(self, reason: str) -> ValueError:
+        return ValueError(f"the checkpoint {self.path} {reason}; it was left as it is")
+
+    def load(self) -> list[Point]:
+        """The points saved so far: none if there is no file yet."""
+        if not self._real.exists():
+            return []
+        try:
+            content = json.loads(read_text(self.path))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise self._refusal(f"is damaged: it is not JSON ({error})") from None
+        if not isinstance(content, dict) or content.get("format") != FORMAT:
+            raise self._refusal(f"is damaged, or is not a {FORMAT} file")
+        if content.get("version") != VERSION:
+            version = content.get("version")
+            raise self._refusal(f"has version {version!r}, and this release reads {VERSION}")
+        if content.pop("crc32", None) != _crc(content):
+            raise self._refusal("is damaged: its checksum is wrong")
+        try:
+            saved = dict(content["settings"])
+            points = [Point.restored(point) for point in content["points"]]
+        except (KeyError, TypeError, ValueError) as error:
+            raise self._refusal(f"is damaged ({error!r})") from None
+        changes = [
+            f"{name} {saved.get(name)}, not {value}"
+            for name, value in self._settings.items()
+            if saved.get(name) != value
+        ]
+        if changes:
+            raise self._refusal(f"was made with other settings: {'; '.join(changes)}")
+        return points
+
+    def save(self, points: list[Point]) -> None:
+        """Write the points. A failure keeps the last good file, is logged, and ends nothing."""
+        stored = [point.stored() for point in points]
+        content = dict(format=FORMAT, version=VERSION, settings=self._settings, points=stored)
+        try:
+            write_atomically(self.path, json.dumps(content | {"crc32": _crc(content)}) + "\n")
+        except OSError as error:
+            if not self._failing:
+                _log.warning(
+                    "cannot save the checkpoint %s (%s); the run goes on, and keeps trying",
+                    self.path,
+                    error.strerror,
+                )
+            self._failing = True
+        else:
+            self._failing = False

@@ -1,0 +1,193 @@
+"""Runs the link at one SNR or many, to its limits, and survives being killed."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Generator, Iterable
+from typing import Any
+
+from blocks import AwgnChannel, Report, Run
+from flowgraphs.measure.checkpoint import Checkpoint
+from flowgraphs.measure.cluster import Cluster
+from flowgraphs.measure.point import Limits, Point
+from flowgraphs.measure.recipe import Recipe
+from pcdm import Scheme
+from pcdm.modem.channel import checked_snr
+
+POINT_LIMIT = 1000
+_SAVE_PERIOD_S = 2.0
+_POLL_PERIOD_S = 0.25
+
+
+class LinkTest:
+    """Measures a scheme's error rates. Counts depend on the arguments up to `algorithm` alone.
+
+    With `checkpoint`, progress is saved to that file, and the same call carries on from it.
+    `stop`, `set_snr`, `results` and `report` may be called from any thread during a run.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        *,
+        seed: int = 0,
+        iterations: int = 30,
+        algorithm: str = "min-sum",
+        placement: str = "threads",
+        workers: int | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.scheme = scheme
+        self._recipe = Recipe(scheme, seed, iterations, algorithm)
+        self._placement, self._workers, self._path = placement, workers, checkpoint
+        self._points: list[Point] = []
+        self._report: Report | None = None
+        self._live: tuple[Run, AwgnChannel] | None = None
+        self._pacing: dict[str, Any] = {}
+        self._stopped = self._sweeping = False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What decides the counts, as plain values."""
+        return self._recipe.settings()
+
+    def run(
+        self,
+        snr_db: float,
+        *,
+        frames: int | None = None,
+        errors: int | None = None,
+        seconds: float | None = None,
+        symbol_rate: float | None = None,
+    ) -> dict[str, Any]:
+        """The result at one SNR. With no limit it runs until `stop`."""
+        self._sweeping = False
+        limits = Limits(frames, errors, seconds)
+        self._measure([snr_db], limits, lambda point: self._count(point, limits, symbol_rate))
+        return self.results()[0] | self._pacing
+
+    def sweep(
+        self,
+        snrs_db: Iterable[float],
+        *,
+        frames: int | None = None,
+        errors: int | None = None,
+        seconds: float | None = None,
+        symbol_rate: float | None = None,
+        scheduler: str | None = None,
+    ) -> list[dict[str, Any]]:
+        """A result for each SNR, on the local cores or on the Dask cluster at `scheduler`."""
+        self._sweeping = True
+        limits, snrs_db = Limits(frames, errors, seconds), list(snrs_db)
+        if limits == Limits():
+            raise ValueError("a sweep needs a limit for each point: frames, errors or seconds")
+        if not 1 <= len(snrs_db) <= POINT_LIMIT:
+            raise ValueError(f"a sweep takes 1 to {POINT_LIMIT} SNRs; got {len(snrs_db)}")
+        if scheduler is None:
+            self._measure(snrs_db, limits, lambda point: self._count(point, limits, symbol_rate))
+        elif symbol_rate is not None:
+            raise ValueError("a cluster cannot be paced; leave out the symbol rate")
+        else:
+            with Cluster(scheduler, self._recipe) as cluster:
+                self._measure(snrs_db, limits, lambda point: cluster.count(point, limits))
+        return self.results()
+
+    def stop(self) -> None:
+        """Make `run` or `sweep` return what it has counted."""
+        self._stopped = True
+
+    @property
+    def can_set_snr(self) -> bool:
+        """Whether a `run` is under way."""
+        return self._live is not None and not self._sweeping
+
+    def set_snr(self, snr_db: float) -> None:
+        """Change the SNR of a `run` that is under way. Each setting keeps its own counts."""
+        snr_db, live = checked_snr(snr_db), self._live
+        if self._sweeping or live is None:
+            raise ValueError("the SNR can be changed only while a link runs, and not in a sweep")
+        live[0].set(live[1], "snr_db", snr_db)
+
+    def results(self) -> list[dict[str, Any]]:
+        """The result so far of each point that has been started."""
+        return [point.result(self.scheme.information_rate) for point in list(self._points)]
+
+    def report(self) -> Report | None:
+        """The latest figures of the graph's blocks, if a graph has run on this machine."""
+        return self._report
+
+    def _measure(
+        self,
+        snrs_db: list[float],
+        limits: Limits,
+        count: Callable[[Point], Generator[Point, None, None]],
+    ) -> None:
+        snrs_db = [checked_snr(snr_db) for snr_db in snrs_db]
+        self._points, self._pacing = [], {}
+        with contextlib.ExitStack() as stack:
+            stack.callback(setattr, self, "_stopped", False)
+            save = stack.enter_context(self._saving(snrs_db, limits))
+            for index, snr_db in enumerate(snrs_db):
+                if index == len(self._points):
+                    self._points.append(Point(snr_db))
+                if limits.left(self._points[index]) and not self._stopped:
+                    with contextlib.closing(count(self._points[index])) as steps:
+                        for self._points[index] in steps:
+                            save()
+                            if self._stopped and self._live is None:
+                                break
+                if self._stopped:
+                    break
+
+    @contextlib.contextmanager
+    def _saving(self, snrs_db: list[float], limits: Limits) -> Generator[Callable[[], None]]:
+        """Resume from the checkpoint, and give a function that saves it when that is due."""
+        if self._path is None:
+            yield lambda: None
+            return
+        command = "sweep" if self._sweeping else "link"
+        with Checkpoint(self._path, self.settings | dict(test=command, snr_db=snrs_db)) as file:
+            points = file.load()
+            if overrun := next(filter(None, map(limits.overrun, points)), None):
+                raise ValueError(f"the checkpoint {self._path} holds {overrun}; raise the limit")
+            self._points, due_s = points, 0.0
+
+            def save() -> None:
+                nonlocal due_s
+                if time.monotonic() >= due_s:
+                    file.save(self._points)
+                    due_s = time.monotonic() + _SAVE_PERIOD_S
+
+            try:
+                yield save
+            finally:
+                if due_s:
+                    file.save(self._points)
+
+    def _count(
+        self, point: Point, limits: Limits, symbol_rate: float | None
+    ) -> Generator[Point, None, None]:
+        """Run the graph, and yield the point as it grows."""
+        left = limits.left(point)
+        assert left is not None
+        graph, blocks = self._recipe.chain(
+            point.snr_db, point.next_frame, left.errors, frames=left.frames, symbol_rate=symbol_rate
+        )
+        channel = next(block for block in blocks if isinstance(block, AwgnChannel))
+        with graph.start(self._placement, self._workers, seconds=left.seconds) as run:
+            self._live, final = (run, channel), None
+            try:
+                while final is None:
+                    if self._stopped:
+                        run.stop()
+                    final = run.wait(_POLL_PERIOD_S)
+                    self._report = report = final or run.report()
+                    counted = report[blocks[-1]]
+                    self._pacing = {
+                        k: counted[k] for k in ("latency_ms", "kept_up") if k in counted
+                    }
+                    yield point.followed_by(counted, report.seconds)
+            finally:
+                self._live = None

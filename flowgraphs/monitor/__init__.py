@@ -1,0 +1,1 @@
+"""The live monitor: one page, JSON and Prometheus metrics on loopback."""

@@ -1,0 +1,161 @@
+"use strict";
+// Names reach the page only through textContent: never as HTML, nor as a plot's label.
+
+const BLUE = "#0072B2", ORANGE = "#D55E00";
+const RATES = [["fer", "frames", BLUE], ["ber", "bits", ORANGE]];
+const PERIOD_MS = 1000;
+// Drawing shares the machine with the link, so it may take only this share of one core.
+const DRAWING_SHARE = 0.02;
+
+const byId = (id) => document.getElementById(id);
+const count = (value) => value.toLocaleString("en");
+const fixed = (value, digits) => (value == null ? "–" : value.toFixed(digits));
+const rate = (point, name) =>
+  point[name] ? point[name].toExponential(2) : `< ${point[`${name}_interval`][1].toExponential(1)}`;
+
+function element(tag, content, properties = {}) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...[content].flat());
+  return made;
+}
+
+const drawn = {};
+function plot(id, traces, xTitle, yTitle, x = {}, y = {}) {
+  const content = JSON.stringify(traces);
+  if (drawn[id] === content) return;
+  drawn[id] = content;
+  const axis = (text, more) => ({ title: { text, standoff: 4 }, zeroline: false, ...more });
+  const layout = {
+    margin: { l: 52, r: 8, t: 22, b: 36 },
+    font: { size: 11 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    uirevision: id,
+    xaxis: axis(xTitle, x),
+    yaxis: axis(yTitle, y),
+  };
+  Plotly.react(id, traces, layout, { displayModeBar: false, responsive: true });
+}
+
+function drawPictures({ constellation, amplitudes }) {
+  const step = (2 * constellation.reach) / constellation.density.length;
+  const corner = step / 2 - constellation.reach;
+  const density = {
+    type: "heatmap", z: constellation.density.map((row) => row.map(Math.sqrt)),
+    x0: corner, y0: corner, dx: step, dy: step, zsmooth: "fast",
+    colorscale: "Viridis", showscale: false, hoverinfo: "skip",
+  };
+  const square = { constrain: "domain" };
+  plot("constellation", [density], "I", "Q", square, { scaleanchor: "x", ...square });
+  const x = amplitudes.target.map((_, index) => 2 * index + 1);
+  plot("amplitudes", [
+    { type: "bar", name: "measured", x, y: amplitudes.measured, marker: { color: BLUE } },
+    { mode: "markers", name: "Maxwell-Boltzmann", x, y: amplitudes.target, marker: { color: ORANGE, size: 9 } },
+  ], "amplitude", "probability", { tickvals: x });
+}
+
+function drawCurve(all) {
+  const points = all.filter((p) => p.frames && p.snr_db != null).sort((a, b) => a.snr_db - b.snr_db);
+  const traces = RATES.map(([key, name, color]) => {
+    const seen = points.filter((p) => p[key]);
+    const reach = (end) => seen.map((p) => Math.abs(p[`${key}_interval`][end] - p[key]));
+    return {
+      name, mode: "lines+markers", line: { color }, x: seen.map((p) => p.snr_db), y: seen.map((p) => p[key]),
+      error_y: { array: reach(1), arrayminus: reach(0), thickness: 1 },
+    };
+  });
+  const clean = points.filter((p) => !p.fer);
+  traces.push({
+    name: "upper bound", mode: "markers", marker: { color: BLUE, symbol: "triangle-down-open" },
+    x: clean.map((p) => p.snr_db), y: clean.map((p) => p.fer_interval[1]),
+  });
+  plot("curve", traces, "Es/N0 (dB)", "error rate", {}, { type: "log", exponentformat: "e", dtick: 1 });
+}
+
+function drawHistory(history) {
+  const x = history.map((entry) => entry.seconds);
+  const line = (value, style) => ({ mode: "lines", x, y: history.map((e) => value(e) || null), ...style });
+  const errors = RATES.flatMap(([key, name, color]) => [
+    ...[0, 1].map((end) =>
+      line((e) => e[`${key}_interval`][end], { showlegend: false, line: { color, width: 1, dash: "dot" } })),
+    line((e) => e[key], { name, line: { color } }),
+  ]);
+  plot("errors", errors, "seconds", "error rate", {}, { type: "log", exponentformat: "e", dtick: 1 });
+  const fromZero = { rangemode: "tozero" };
+  plot("throughput", [line((e) => e.mbit_per_s, { line: { color: BLUE } })], "seconds", "Mbit/s", {}, fromZero);
+  const capacity = (e) => e.snr_db != null && Math.log2(1 + 10 ** (e.snr_db / 10));
+  plot("rate", [
+    line((e) => e.information_rate, { name: "sent", line: { color: BLUE } }),
+    line(capacity, { name: "Shannon", line: { color: ORANGE } }),
+  ], "seconds", "bit/symbol", {}, fromZero);
+}
+
+function showGraph(blocks, links) {
+  const depth = new Map(blocks.map((block) => [block.name, 0]));
+  for (const _ of blocks) {
+    for (const [from, to] of links) depth.set(to, Math.max(depth.get(to), depth.get(from) + 1));
+  }
+  const stages = [];
+  for (const block of blocks) {
+    const sources = links.filter(([, to]) => to === block.name).map(([from]) => from);
+    (stages[depth.get(block.name)] ??= []).push(element("div", [
+      element("b", block.name + (block.replicas > 1 ? ` ×${block.replicas}` : "")),
+      element("meter", [], { value: block.load }),
+      element("span", `${Math.round(100 * block.load)} % · ${Math.round(block.backlog_bytes / 1000)} kB`),
+    ], { className: "block", title: sources.length ? `from ${sources.join(", ")}` : "" }));
+  }
+  byId("graph").replaceChildren(...stages.map((stage) => element("div", stage, { className: "stage" })));
+}
+
+function showFigures(status) {
+  const now = status.current, latest = status.history.at(-1);
+  byId("scheme").textContent = status.scheme ?? "";
+  byId("snr-form").hidden = !status.can_set_snr;
+  const figures = !now ? [] : [
+    ["Es/N0", `${fixed(now.snr_db ?? latest?.snr_db, 2)} dB`],
+    ["frames", count(now.frames)],
+    ["frame errors", count(now.frame_errors)],
+    ["frame error rate", rate(now, "fer")],
+    ["bit error rate", rate(now, "ber")],
+    ["information rate", `${fixed(latest?.information_rate, 2)} bit/symbol`],
+    ["throughput", `${fixed(latest?.mbit_per_s, 1)} Mbit/s`],
+  ];
+  byId("figures").replaceChildren(
+    ...figures.map(([name, value]) => element("div", [element("dt", name), element("dd", value)])));
+  byId("settings").replaceChildren(...status.points.map((p) => element("tr", [
+    fixed(p.snr_db, 2), count(p.frames), count(p.frame_errors), count(p.undetected_frame_errors),
+    count(p.frames_lost), rate(p, "fer"), rate(p, "ber"), p.ber_before_decoding.toExponential(2),
+    fixed(p.mean_iterations, 2),
+  ].map((cell) => element("td", cell)))));
+  showGraph(status.blocks, status.links);
+}
+
+let nextDrawingMs = 0, drawings = 0;
+async function refresh() {
+  setTimeout(refresh, PERIOD_MS);
+  if (document.hidden) return;
+  const status = await fetch("status.json").then((reply) => reply.json()).catch(() => null);
+  byId("state").textContent = status ? "live" : "the run has ended, or does not answer";
+  byId("state").className = status ? "" : "ended";
+  if (!status?.history) return;
+  showFigures(status);
+  const startMs = performance.now();
+  if (startMs < nextDrawingMs) return;
+  drawPictures(status);
+  drawCurve(status.points);
+  drawHistory(status.history);
+  // The first drawings are slow, and nearly empty.
+  if (++drawings > 3) nextDrawingMs = startMs + Math.min((performance.now() - startMs) / DRAWING_SHARE, 5000);
+}
+
+byId("snr-form").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const reply = await fetch("snr", {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify({ snr_db: byId("snr").valueAsNumber }),
+  }).catch(() => null);
+  byId("snr-reply").textContent = !reply ? "no answer" : reply.ok ? "" : await reply.text();
+  nextDrawingMs = 0;
+});
+
+refresh();

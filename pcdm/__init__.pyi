@@ -1,0 +1,9 @@
+from ._bits import pack as pack
+from ._bits import unpack as unpack
+from .fec.code import Code as Code
+from .fec.decoder import LdpcDecoder as LdpcDecoder
+from .modem.channel import add_noise as add_noise
+from .random import random_bits as random_bits
+from .scheme import Scheme as Scheme
+from .shaping.codebook import Codebook as Codebook
+from .shaping.matchers import make_matcher as make_matcher

@@ -1,0 +1,133 @@
+"""Symbols to LLRs, by looking up the exact ratio (prior included, no max-log) in a table.
+
+A table covers the constellation and 4σ beyond it, with 2048 cells along a real dimension, or
+256 × 256 for a constellation that is not square. It is built for the nearest 0.1 dB.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from pcdm._bits import read_bits
+from pcdm._jit import frozen, kernel
+from pcdm._lanes import (
+    aligned_empty,
+    convert,
+    count_ones,
+    least,
+    load,
+    mask_bits,
+    most,
+    select,
+    store,
+)
+from pcdm.fec.llr import LLR_STEPS
+from pcdm.modem.channel import SNR_LIMIT_DB, noise_deviation
+from pcdm.modem.constellation import Constellation
+
+_CHUNK = 1024
+
+
+@functools.lru_cache(maxsize=128)
+def _table(constellation: Constellation, tenths_db: int) -> tuple[np.ndarray, np.float32]:
+    """Each cell's LLRs, four planes to a uint32, and the cells in a unit of amplitude."""
+    deviation = noise_deviation(tenths_db / 10)
+    side = 2048 if constellation.is_square else 256
+    density = np.float32((side // 2 - 1) / (abs(constellation.values.real).max() + 4 * deviation))
+    axis = (np.arange(side) - side // 2) / float(density)
+    # Cell 0 stands for a sample that is not finite, and says nothing about its bits.
+    axis[0] = np.nan
+    centres = axis if constellation.is_square else np.add.outer(1j * axis, axis).ravel()
+    llrs = np.nan_to_num(constellation.log_likelihood_ratios(centres, deviation))
+    steps = np.zeros(((constellation.planes + 3) // 4 * 4, len(centres)), np.int8)
+    steps[: len(llrs)] = np.rint(llrs * LLR_STEPS).clip(-127, 127)
+    packed = np.ascontiguousarray(steps.reshape(-1, 4, len(centres)).transpose(0, 2, 1))
+    return frozen(packed.view(np.uint32)[..., 0], np.uint32), density
+
+
+@kernel
+def _look_up(
+    received: np.ndarray, table: np.ndarray, density: Any, planes: int, llrs: np.ndarray
+) -> None:
+    width, count = received.shape[1], llrs.shape[1] // planes
+    reals = width // count
+    side = 2048 if reals == 1 else 256
+    tail = np.zeros(32, np.float32)
+    cells = np.zeros(_CHUNK + 32, np.uint16)
+    found = np.zeros(_CHUNK, np.uint32)
+    for frame in range(len(received)):
+        for index in range(width & ~31, width):
+            tail[index & 31] = received[frame, index]
+        for first in range(0, count, _CHUNK):
+            size = min(_CHUNK, count - first)
+            for index in range(0, size * reals, 32):
+                at = first * reals + index
+                y = (
+                    load(received, frame * width + at, 32)
+                    if at + 32 <= width
+                    else load(tail, 0, 32)
+                )
+                place = least(most(y * density + (side / 2 + 0.5), 1.0), side - 1)
+                cell = convert(select(abs(y) < np.inf, place, 0.0), np.int32)
+                if reals == 1:
+                    store(cells, index, convert(cell, np.uint16))
+                else:
+                    # Two bytes side by side are the cell's number.
+                    store(cells, index >> 1, convert(cell, np.uint8))
+            for plane in range(planes):
+                if plane % 4 == 0:
+                    group = table[plane // 4]
+                    for index in range(size):
+                        found[index] = group[cells[index]]
+                shift, at = 8 * (plane % 4), plane * count + first
+                for index in range(0, size - 63, 64):
+                    llr = convert(load(found, index, 64) >> shift, np.int8)
+                    store(llrs, frame * llrs.shape[1] + at + index, llr)
+                for index in range(size & ~63, size):
+                    llrs[frame, at + index] = np.int8(found[index] >> shift)
+
+
+def demap_symbols(
+    symbols: np.ndarray, constellation: Constellation, snr_db: float | np.ndarray
+) -> np.ndarray:
+    """(frames, symbols) → int8 LLRs in word order. A frame whose SNR is NaN gets zeros."""
+    received = frozen(symbols, np.complex64).view(np.float32)
+    labels = received.shape[1] // (1 if constellation.is_square else 2)
+    llrs = aligned_empty((len(received), labels * constellation.planes), np.int8)
+    if not len(llrs):
+        return llrs
+    snrs = np.asarray(snr_db, float).ravel().tolist()
+    if len(snrs) not in (1, len(llrs)):
+        raise ValueError(f"give one SNR, or one for each of {len(llrs)} frames; got {len(snrs)}")
+    starts = [0, *(i for i in range(1, len(snrs)) if snrs[i] != snrs[i - 1])]
+    for start, stop in zip(starts, [*starts[1:], len(llrs)], strict=True):
+        if snrs[start] != snrs[start]:
+            llrs[start:stop] = 0
+            continue
+        tenths_db = round(10 * min(max(snrs[start], -SNR_LIMIT_DB), SNR_LIMIT_DB))
+        table, density = _table(constellation, tenths_db)
+        _look_up(received[start:stop], table, density, constellation.planes, llrs[start:stop])
+    return llrs
+
+
+@kernel
+def _count_wrong(llrs: np.ndarray, words: np.ndarray, counts: np.ndarray) -> None:
+    width = llrs.shape[1]
+    for frame in range(len(llrs)):
+        row, count = words[frame], 0
+        for first in range(0, width - 63, 64):
+            ones = mask_bits(load(llrs, frame * width + first, 64) < 0)
+            count += count_ones(ones ^ read_bits(row, first))
+        for index in range(width & ~63, width):
+            count += (llrs[frame, index] < 0) != (row[index >> 3] >> (index & 7)) & 1
+        counts[frame] = count
+
+
+def count_wrong_decisions(llrs: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """How many of each frame's LLRs have the wrong sign for the packed word that was sent."""
+    if words.shape != (len(llrs), (llrs.shape[1] + 7) // 8):
+        raise ValueError(f"words of shape {words.shape} do not fit LLRs of shape {llrs.shape}")
+    counts = np.empty(len(llrs), np.int32)
+    _count_wrong(frozen(llrs, np.int8), frozen(words, np.uint8), counts)
+    return counts

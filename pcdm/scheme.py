@@ -1,0 +1,300 @@
+"""A constellation, a matcher and a code: the one owner of the frame's arithmetic."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import math
+import numbers
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pcdm._bits import byte_count, checked_rows, copy_bits
+from pcdm.fec.code import Code
+from pcdm.modem import limits
+from pcdm.modem.constellation import SHAPED_ORDERS, UNIFORM_ORDERS, Constellation
+from pcdm.modem.demapping import demap_symbols
+from pcdm.modem.mapping import map_words, read_labels, write_labels
+from pcdm.shaping.codebook import Codebook
+from pcdm.shaping.distribution import maxwell_boltzmann
+from pcdm.shaping.matcher import Matcher
+from pcdm.shaping.matchers import make_matcher
+
+MATCHERS = ("pcdm", "ccdm", "steered", "uniform")
+
+
+def _listed(values: Any) -> str:
+    return ", ".join(str(value) for value in values)
+
+
+def _orders(matcher: str) -> tuple[int, ...]:
+    return UNIFORM_ORDERS if matcher == "uniform" else SHAPED_ORDERS
+
+
+def _misfit(qam: int, matcher: str, code: Code) -> str | None:
+    """Why this code cannot carry this constellation, if it cannot."""
+    bits = qam.bit_length() - 1
+    if code.n % bits:
+        return f"its {code.n} bits are no whole number of {bits}-bit symbols"
+    labels = code.n // bits * (bits - 2)
+    if matcher != "uniform" and labels > code.sent_message_bits:
+        return (
+            f"{code.n // bits * 2} amplitudes × {bits // 2 - 1} label bits = {labels} must be "
+            f"among its {code.sent_message_bits} sent message bits, which needs a code rate of "
+            f"at least {bits // 2 - 1}/{bits // 2}"
+        )
+    return None
+
+
+def _check_constellation(qam: int, matcher: str, code: Code) -> None:
+    if not isinstance(qam, numbers.Integral) or qam not in _orders(matcher):
+        raise ValueError(
+            f"there is no {'uniform' if matcher == 'uniform' else 'shaped'} {qam!r}-QAM; qam must "
+            f"be one of {_listed(SHAPED_ORDERS)}, or with the uniform matcher one of "
+            f"{_listed(UNIFORM_ORDERS)}"
+        )
+    if reason := _misfit(int(qam), matcher, code):
+        fitting = [order for order in _orders(matcher) if not _misfit(order, matcher, code)]
+        advice = f"use qam {_listed(fitting)}" if fitting else "no QAM order fits this matcher"
+        raise ValueError(
+            f"the code {code.name} (n = {code.n}, k = {code.k}) cannot carry {matcher} "
+            f"{qam}-QAM: {reason}; {advice}"
+        )
+
+
+def _shaped_bits(qam: int, rate: Any, amplitudes: int) -> int:
+    most = qam.bit_length() // 2 - 1
+    allowed = f"{qam}-QAM takes a rate from {1 / amplitudes:.2g} to {most}"
+    if isinstance(rate, bool) or not isinstance(rate, numbers.Real) or not math.isfinite(rate):
+        raise ValueError(f"rate must be a number of bits per amplitude, not {rate!r}; {allowed}")
+    rate = float(rate)
+    if rate > most:
+        larger = next((q for q in SHAPED_ORDERS if q.bit_length() // 2 - 1 >= rate), None)
+        raise ValueError(
+            f"rate {rate:g} is above the {most} bit{'s' * (most > 1)} that {qam}-QAM's amplitudes "
+            f"can carry; {allowed}" + (f", or use qam={larger}" if larger else "")
+        )
+    if rate <= 0 or round(rate * amplitudes) < 1:
+        raise ValueError(f"rate {rate:g} leaves the matcher no bits; {allowed}")
+    return round(rate * amplitudes)
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Scheme:
+    """What both ends of a link must agree on.
+
+    `rate` is the matcher's bits per amplitude, the paper's R, rounded to whole bits a frame. It
+    defaults to the codebook's rate, or to 0.4 under the most that the amplitudes can carry.
+
+    >>> scheme = Scheme(qam=64, rate=1.6)
+    >>> scheme.data_bits, scheme.symbols, scheme.information_rate
+    (20480, 5120, 4.0)
+    """
+
+    qam: int
+    rate: float | None
+    matcher: str
+    code: Code
+    codebook: Codebook | None
+    shaped_bits: int
+    """The data bits that go through the matcher, the paper's k."""
+
+    def __init__(
+        self,
+        qam: int = 64,
+        rate: float | None = None,
+        matcher: str = "pcdm",
+        code: Code | str | os.PathLike[str] | None = None,
+        codebook: Codebook | str | os.PathLike[str] | None = None,
+    ) -> None:
+        if matcher not in MATCHERS:
+            raise ValueError(f"matcher must be one of {_listed(MATCHERS)}; got {matcher!r}")
+        if not isinstance(code, Code):
+            code = Code.builtin() if code is None else Code.load(code)
+        _check_constellation(qam, matcher, code)
+        qam, shaped_bits = int(qam), 0
+        if codebook is not None:
+            if matcher != "pcdm":
+                raise ValueError(f"only the pcdm matcher takes a codebook, not {matcher}")
+            codebook = codebook if isinstance(codebook, Codebook) else Codebook.load(codebook)
+            if 4 * codebook.ask**2 != qam:
+                raise ValueError(
+                    f"the codebook is for {codebook.ask}-ASK, which is qam={4 * codebook.ask**2}; "
+                    f"got qam={qam}"
+                )
+        if matcher != "uniform":
+            planes = qam.bit_length() // 2
+            if rate is None:
+                rate = codebook.rate if codebook else planes - 1.4
+            shaped_bits = _shaped_bits(qam, rate, code.n // planes)
+            rate = shaped_bits / (code.n // planes)
+        elif rate is not None:
+            raise ValueError(f"the uniform matcher takes no rate; got {rate!r}")
+        self.__dict__.update(qam=qam, rate=rate, matcher=matcher, code=code, codebook=codebook)
+        self.__dict__.update(shaped_bits=shaped_bits)
+
+    @property
+    def symbols(self) -> int:
+        """Complex symbols in a frame."""
+        return self.code.n // (self.qam.bit_length() - 1)
+
+    @property
+    def _label_planes(self) -> int:
+        return 0 if self.matcher == "uniform" else self.qam.bit_length() // 2 - 1
+
+    @property
+    def _label_bits(self) -> int:
+        return self._label_planes * 2 * self.symbols
+
+    @functools.cached_property
+    def data_bits(self) -> int:
+        """Information bits in a frame: the shaped ones, then those that pick signs."""
+        return self.shaped_bits + self.code.k - self._label_bits
+
+    @property
+    def information_rate(self) -> float:
+        """Information bits per complex symbol."""
+        return self.data_bits / self.symbols
+
+    @functools.cached_property
+    def shaper(self) -> Matcher | None:
+        """The matcher itself, or None for uniform QAM."""
+        if self.matcher == "uniform":
+            return None
+        ask = 1 << self._label_planes
+        return make_matcher(self.matcher, ask, self.shaped_bits, 2 * self.symbols, self.codebook)
+
+    @functools.cached_property
+    def constellation(self) -> Constellation:
+        """The points, with mean energy 1 under the matcher's real output."""
+        if self.shaper is None:
+            return Constellation.uniform(self.qam)
+        return Constellation.square(self.shaper.distribution)
+
+    @functools.cached_property
+    def target_distribution(self) -> np.ndarray:
+        """The Maxwell-Boltzmann distribution of the amplitudes at this rate."""
+        if self.rate is None:
+            raise ValueError(f"{self} has no shaped amplitudes")
+        return maxwell_boltzmann(1 << self._label_planes, self.rate)
+
+    @property
+    def shannon_limit_db(self) -> float:
+        """The least Es/N0 at which any link carries this information rate."""
+        return limits.shannon_limit_db(self.information_rate)
+
+    @functools.cached_property
+    def bit_metric_limit_db(self) -> float:
+        """The least Es/N0 for this constellation with a perfect matcher, code and decoder."""
+        shaped = self.rate is not None
+        ideal = Constellation.square(self.target_distribution) if shaped else self.constellation
+        return limits.bit_metric_limit_db(ideal, self.information_rate)
+
+    @functools.cached_property
+    def key(self) -> str:
+        """Names the scheme among those of one code: "qam/matcher/shaped bits"."""
+        return f"{self.qam}/{self.matcher}/{self.shaped_bits}"
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """Equal for two schemes exactly when each can decode the other's frames."""
+        text = f"1 {self.key} {self.code.fingerprint} {self.shaper and self.shaper.fingerprint}"
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def sibling(self, key: str) -> Scheme:
+        """The scheme with this `key` on the same code."""
+        if key == self.key:
+            return self
+        if not isinstance(key, str):
+            raise ValueError(f"a scheme's key is text such as {self.key!r}; got {key!r}")
+        return _sibling(self, key)
+
+    def frame(self, data: np.ndarray) -> np.ndarray:
+        """Packed data (frames, data_bits) → the code's packed message (frames, k)."""
+        data = checked_rows(data, self.data_bits, "data")
+        if self.shaper is None:
+            return data
+        message = write_labels(self.shaper.match_packed(data), self._label_planes, self.code.k)
+        extra = self.code.k - self._label_bits
+        copy_bits(data, self.shaped_bits, message, self._label_bits, extra)
+        return message
+
+    def amplitudes(self, message: np.ndarray) -> np.ndarray:
+        """The amplitudes 1, 3, … that packed messages stand for: (frames, 2 × symbols)."""
+        if self.rate is None:
+            raise ValueError(f"{self} has no shaped amplitudes")
+        message = checked_rows(message, self.code.k, "a message")
+        return read_labels(message, self._label_planes, 2 * self.symbols)
+
+    def deframe(self, message: np.ndarray) -> np.ndarray:
+        """The inverse of `frame`. Any message at all gives data."""
+        message = checked_rows(message, self.code.k, "a message")
+        if self.shaper is None:
+            return message
+        data = self.shaper.dematch_packed(self.amplitudes(message), byte_count(self.data_bits))
+        extra = self.code.k - self._label_bits
+        copy_bits(message, self._label_bits, data, self.shaped_bits, extra)
+        return data
+
+    def encode(self, message: np.ndarray) -> np.ndarray:
+        """Packed message (frames, k) → packed word (frames, n)."""
+        return self.code.encode(message)
+
+    def map(self, word: np.ndarray) -> np.ndarray:
+        """Packed word (frames, n) → complex64 (frames, symbols)."""
+        word = checked_rows(word, self.code.n, "a word")
+        return map_words(word, self.constellation, self.symbols)
+
+    def demap(self, symbols: Any, snr_db: float | np.ndarray) -> np.ndarray:
+        """(frames, symbols) at one Es/N0, or one for each frame → int8 LLRs (frames, n)."""
+        if np.ndim(symbols) != 2 or np.shape(symbols)[1] != self.symbols:
+            raise ValueError(
+                f"symbols must have the shape (frames, {self.symbols}); got {np.shape(symbols)}"
+            )
+        return demap_symbols(symbols, self.constellation, snr_db)
+
+    @functools.cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        return self.key, self.code.fingerprint, self.codebook and self.codebook.fingerprint
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scheme) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shared, (self.qam, self.rate, self.matcher, self.code, self.codebook)
+
+    def __repr__(self) -> str:
+        return f"Scheme(qam={self.qam}, rate={self.rate}, matcher={self.matcher!r})"
+
+    def __str__(self) -> str:
+        if self.rate is None:
+            return f"uniform {self.qam}-QAM"
+        return f"{self.qam}-QAM, R = {self.rate:.4g}, {self.matcher}"
+
+
+@functools.lru_cache(maxsize=256)
+def _first_built(scheme: Scheme) -> Scheme:
+    return scheme
+
+
+def _shared(*settings: Any) -> Scheme:
+    """One copy of a scheme's tables in a process, however often it is unpickled."""
+    return _first_built(Scheme(*settings))
+
+
+@functools.lru_cache(maxsize=256)
+def _sibling(scheme: Scheme, key: str) -> Scheme:
+    try:
+        order, matcher, bits = key.split("/")
+        qam, shaped_bits = int(order), int(bits)
+    except ValueError:
+        raise ValueError(f"a scheme's key looks like {scheme.key!r}; got {key!r}") from None
+    rate = None if matcher == "uniform" else shaped_bits * (qam.bit_length() // 2) / scheme.code.n
+    codebook = scheme.codebook if (qam, matcher) == (scheme.qam, scheme.matcher) else None
+    return _shared(qam, rate, matcher, scheme.code, codebook)
