@@ -25,8 +25,8 @@ def check_request(kind: str, ask: int, rate: float, size: int, sizes: range) -> 
 
 def measure(tree: Tree) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the length and the energy of each codeword."""
-    lengths = np.array([len(word) for word in tree])
-    squares = np.array([value for word in tree for value in word], np.float64) ** 2
+    lengths = np.fromiter(map(len, tree), np.int64)
+    squares = np.frombuffer(b"".join(map(bytes, tree)), np.uint8).astype(np.float64) ** 2
     return lengths.astype(np.float64), np.add.reduceat(squares, lengths.cumsum() - lengths)
 
 

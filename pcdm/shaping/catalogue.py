@@ -18,11 +18,10 @@ def catalogue(everything: bool = False) -> list[Codebook]:
     `everything`, return all the books that the framer chooses among.
     """
     shelf, largest = shipped(), ALPHABETS[-1]
-    books = sorted(map(shelf.book, range(len(shelf))), key=lambda book: (book.rate, book.ask))
+    model = shelf.model(largest)
     if everything:
-        return books
-    rates = np.array([book.rate for book in books])
-    losses = np.array([book.energy for book in books]) / least_energy(largest, rates)
-    targets = np.arange(_STEP, rates.max() - _STEP / 2, _STEP)
-    near = abs(rates - targets[:, np.newaxis]) <= _TOLERANCE
-    return [books[index] for index in np.where(near, losses, np.inf).argmin(axis=1)]
+        return [shelf.book(index) for index in np.argsort(model.rate, kind="stable")]
+    losses = model.unframed_energy / least_energy(largest, model.rate)
+    targets = np.arange(_STEP, model.rate.max() - _STEP / 2, _STEP)
+    near = abs(model.rate - targets[:, np.newaxis]) <= _TOLERANCE
+    return [shelf.book(index) for index in np.where(near, losses, np.inf).argmin(axis=1)]

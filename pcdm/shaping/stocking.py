@@ -25,10 +25,10 @@ _LARGE_BOOK_TOLERANCE_DB = 0.008
 _PAPER_FRAMES = {2: 15360, 4: 10240}
 
 
-def stock(alphabets: tuple[int, ...] = ALPHABETS) -> Shelf:
+def stock() -> Shelf:
     """Search V2V codes for each alphabet, and keep enough that every frame has a good one."""
     entries: list[dict] = []
-    for ask in alphabets:
+    for ask in ALPHABETS:
         entries += Shelf.of([Codebook.uniform(ask)]).entries
         pool = Shelf(entries + Shelf.of(_shortlist(ask)).entries)
         entries += [pool.entries[index] for index in _cover(ask, pool, len(entries))]

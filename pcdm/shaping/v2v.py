@@ -22,11 +22,18 @@ RATE_TOLERANCE = 0.01
 _REACH = 0.15
 
 
-def design_v2v(ask: int, rate: float, size: int | None = None) -> Codebook:
-    """Return the V2V code of least gap within 0.01 of `rate`, or else the nearest one.
+def design_v2v(
+    ask: int,
+    rate: float,
+    size: int | None = None,
+    *,
+    tolerance: float = RATE_TOLERANCE,
+    paper_trees: bool = False,
+) -> Codebook:
+    """Return the V2V code of least gap within `tolerance` (δ) of `rate`, or else the nearest one.
 
     It has at most `size` words. With no `size` that is the paper's 32, doubled up to 256 while no
-    code comes within 0.01.
+    code is within `tolerance`. `paper_trees` keeps the search to the paper's optimal right trees.
 
     >>> book = design_v2v(2, 0.5, size=16)
     >>> abs(book.rate - 0.5) <= 0.01 and book.gap_db < 0.05
@@ -34,10 +41,15 @@ def design_v2v(ask: int, rate: float, size: int | None = None) -> Codebook:
     """
     most = PAPER_SIZE if size is None else size
     check_request("V2V", ask, rate, most, range(2, MAX_SIZE + 1))
+    if not 0 <= tolerance <= _REACH:
+        raise ValueError(f"tolerance {tolerance} is outside 0 to {_REACH} bits per amplitude")
+    last = size or (MAX_LEAVES.get(ask) if paper_trees else _MOST_UNASKED)
     while True:
-        trees = trees_near(ask, rate, most)
-        book = v2v_codes(ask, trees, rates_near(ask, rate)).best(rate, RATE_TOLERANCE)
-        if size is not None or most == _MOST_UNASKED or abs(book.rate - rate) <= RATE_TOLERANCE:
+        trees = optimal_trees(ask, most).values() if paper_trees else trees_near(ask, rate, most)
+        # Few words round coarsely, so their targets may lie further off.
+        targets = rates_near(ask, rate, _REACH + 4 / most)
+        book = v2v_codes(ask, trees, targets).best(rate, tolerance)
+        if most == last or abs(book.rate - rate) <= tolerance:
             return book
         most *= 2
 
@@ -60,10 +72,10 @@ def left_trees(
         yield tree, dyadic_lengths(optimal_costs(tree, rates))
 
 
-def rates_near(ask: int, rate: float) -> NDArray[np.float64]:
+def rates_near(ask: int, rate: float, reach: float = _REACH) -> NDArray[np.float64]:
     """Return the targets of the paper's sweep whose codes may have about this rate."""
     rates = all_rates(ask)
-    return rates[abs(rates - rate) <= _REACH]
+    return rates[abs(rates - rate) <= reach]
 
 
 def trees_near(ask: int, rate: float, size: int) -> list[Tree]:
@@ -73,7 +85,7 @@ def trees_near(ask: int, rate: float, size: int) -> list[Tree]:
     if ask in MAX_LEAVES:
         trees.update(optimal_trees(ask, min(size, PAPER_SIZE)).values())
     for near in rate + min(rate, 1) * np.linspace(-0.06, 0.06, 9):
-        trees |= grown_trees(ask, min(near, most), size)
+        trees |= grown_trees(ask, min(max(near, RATE_STEP), most), size)
     return sorted(trees)
 
 

@@ -64,7 +64,9 @@ def optimal_costs(tree: Tree, rates: NDArray[np.float64]) -> NDArray[np.float64]
 
 
 def _measure_feasible(tree: Tree, rate: float) -> tuple[np.ndarray, np.ndarray]:
-    lengths, energies = measure(tree)
+    if len(tree) < 2 or not all(len(word) for word in tree):
+        raise ValueError(f"{tree!r:.80} is not a tree: two or more codewords, such as (1, 3)")
+    lengths, energies = measure(tuple(tuple(map(int, word)) for word in tree))
     if not (rate > 0 and (2.0 ** (-rate * lengths)).sum() >= 1):
         raise ValueError(
             f"no distribution on these {len(tree)} codewords has rate {rate}; "

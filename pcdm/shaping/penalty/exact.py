@@ -18,7 +18,7 @@ _ONE = 1 << 62
 def exact_energy(book: Codebook, bits: int, amplitudes: int) -> float:
     """Return the mean square amplitude of frames of `bits` random bits, to about 1e-9.
 
-    The time grows as amplitudes^1.5, and is near a second at 10000.
+    The time grows as amplitudes^1.5, and is under a second at 10000.
     """
     check_frame(book.ask, bits, amplitudes)
     if amplitudes > MAX_AMPLITUDES:

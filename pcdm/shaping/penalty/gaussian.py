@@ -10,7 +10,7 @@ from pcdm.shaping.codebook import Codebook
 from pcdm.shaping.distribution import bits_per_amplitude, uniform_energy
 from pcdm.shaping.penalty import check_frame
 
-MAX_AMPLITUDES = 10_000_000
+MAX_AMPLITUDES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ def gaussian_approximation(book: Codebook, bits: int, amplitudes: int) -> Evolut
     for t in range(1, amplitudes + 1):
         spare = amplitudes - (t - 1) - book.longest_codeword
         threshold = bits - book.shortest_bits - per_slot * spare  # The paper's ξ(t).
-        below, above, mean, variance = _truncate(mean, variance, min(threshold, bits), bits)
+        below, above, _, _ = _truncate(mean, variance, min(threshold, bits), bits)
+        # The paper takes the moments between ξ(t - 1) and k.
+        _, _, mean, variance = _truncate(mean, variance, min(threshold - per_slot, bits), bits)
         shaping = max(1 - switched - ended, 0)
         switched, ended = switched + shaping * below, ended + shaping * above
         mean, variance = mean + book.rate, variance + spread

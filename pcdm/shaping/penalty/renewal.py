@@ -40,6 +40,7 @@ class RenewalModel:
         longest = np.maximum.reduceat(lengths, starts)
         self._reserve = self._per_slot * longest - np.minimum.reduceat(bits, starts)
         mean_x, xx, xw, ww = mean(x), mean(x * x), mean(x * w), mean(w * w)
+        self.rate, self.unframed_energy = mean_x / mean(lengths), mean(energies) / mean(lengths)
         self._excess = mean(energies - lengths) / mean_x
         self._last_word = xx / mean_x / 4
         # The uniform book spends no slack; a tiny drift keeps its formulas finite.
