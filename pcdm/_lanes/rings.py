@@ -18,9 +18,13 @@ from pcdm._lanes import Vector, _pointer, aligned_empty, call_llvm
 LANES = 64
 
 
-def _stored_once(element: Any) -> bool:
+def _has(*names: str) -> bool:
     features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-    return element == types.int8 and {"+avx512vbmi", "+avx512bw"} <= set(features)
+    return all(f"+{name}" in features for name in names)
+
+
+def _stored_once(element: Any) -> bool:
+    return element == types.int8 and _has("avx512vbmi", "avx512bw")
 
 
 def ring_room(dtype: Any) -> int:
@@ -74,8 +78,24 @@ def store_ring(_: Any, array: Any, index: Any, width: Any, value: Any) -> Any:
 
 
 @intrinsic
+def zigzag(_: Any, vector: Any) -> Any:
+    """Map 64 lanes of int8 0, −1, 1, −2, … to uint8 0, 1, 2, 3, …"""
+    result = Vector(types.uint8, LANES)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value, kind = args[0], result.llvm
+        if not _has("gfni", "avx512bw"):
+            return builder.xor(builder.add(value, value), builder.ashr(value, kind([7] * LANES)))
+        # The map is linear over GF(2): bit i is bit i − 1 plus the sign. Rows run from bit 7 down.
+        rows = kind([0x80 | (1 << bit >> 1) for bit in range(7, -1, -1)] * 8)
+        return call_llvm(builder, "x86.vgf2p8affineqb.512", kind, value, rows, kind.element(0))
+
+    return result(vector), emit
+
+
+@intrinsic
 def by_element(_: Any, array: Any, for_integers: Any, for_floats: Any) -> Any:
-    """The one of two values or functions that suits the array's elements, chosen when compiling."""
+    """The one of two helpers that suits the array's elements, chosen when the kernel compiles."""
     choice = 2 if isinstance(array.dtype, types.Float) else 1
     kinds = (array, for_integers, for_floats)
     return kinds[choice](*kinds), lambda context, builder, signature, args: args[choice]

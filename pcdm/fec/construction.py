@@ -16,8 +16,8 @@ BLOCK_ROWS = 96
 WINDOW = 48
 #: The weight of each message column. The heavy ones come first, where the link puts the most
 #: significant amplitude bit.
-WEIGHTS = (8,) * 96 + (3,) * 288
-PASSES = 2
+WEIGHTS = (9,) * 80 + (3,) * 304
+PASSES = 3
 
 # Coprime to the ring and near its golden section: any run of columns goes evenly round it.
 _STRIDE = 37

@@ -12,15 +12,15 @@ from pcdm._lanes import aligned_empty
 from pcdm._lanes.rings import LANES
 from pcdm.fec.code import Code
 from pcdm.fec.layered import decode_frames
-from pcdm.fec.llr import quantise
+from pcdm.fec.llr import LLR_LIMIT, quantise
 from pcdm.fec.min_sum import FACTOR_UNIT
 from pcdm.fec.schedule import make_schedule
 from pcdm.fec.structure import Circulants
-from pcdm.fec.sum_product import likelihood_ratios
+from pcdm.fec.sum_product import CERTAIN, likelihood_ratios
 
 ALGORITHMS = ("min-sum", "sum-product")
 LAYOUTS = ("auto", "frames")
-DEFAULT_FACTOR = 0.75
+DEFAULT_FACTOR = 13 / 16
 MAX_ITERATIONS = 10_000
 
 
@@ -69,11 +69,11 @@ class LdpcDecoder:
                 raise ValueError(f"factor must be a number from 0.1 to 1; got {factor!r}")
         self.code, self.iterations, self.algorithm = code, int(iterations), algorithm
         self.factor, self.layout = factor, layout
-        self._erased = np.float32(1) if factor is None else np.int8(0)
-        self._rule = None if factor is None else (round(factor * FACTOR_UNIT), 96, 63)
+        values = np.float32([1, 1 / CERTAIN]) if factor is None else np.int8([0, LLR_LIMIT])
+        self._rule = None if factor is None else round(factor * FACTOR_UNIT)
         circulants = code.circulants if layout == "auto" else Circulants(1)
         self._plan = make_schedule(
-            code.matrix, circulants, code.columns, code.message_columns, self._erased.dtype
+            code.matrix, circulants, code.columns, code.message_columns, *values
         )
         self._local = threading.local()
 
@@ -103,9 +103,7 @@ class LdpcDecoder:
         )
         words, seats = frozen(llrs, llrs.dtype), np.empty(LANES, np.int64)
         memory = self._memory()
-        decode_frames(
-            self._plan, words, self.iterations, self._rule, self._erased, memory, seats, results
-        )
+        decode_frames(self._plan, words, self.iterations, self._rule, memory, seats, results)
         return Decoded(*results)
 
     def _memory(self) -> tuple[np.ndarray, ...]:
@@ -115,10 +113,10 @@ class LdpcDecoder:
             degree = int(np.diff(plan.layer_starts).max())
             sizes = (
                 plan.rings_end + degree * plan.room,
-                len(plan.edges) * LANES,
+                len(plan.edge_lanes) * LANES,
                 max(4 * degree, self.code.k // LANES + 1) * LANES,
             )
-            self._local.memory = tuple(aligned_empty(size, self._erased.dtype) for size in sizes)
+            self._local.memory = tuple(aligned_empty(size, plan.erased.dtype) for size in sizes)
             for array in self._local.memory:
-                array.fill(self._erased)
+                array.fill(plan.erased)
         return self._local.memory

@@ -1,4 +1,7 @@
-"""One layer of normalised min-sum, on LLRs in saturating int8 lanes."""
+"""Normalised min-sum, on LLRs in saturating int8 lanes.
+
+A layer gathers what each of its bits knows from elsewhere, concludes, and scatters new messages.
+"""
 
 from typing import Any
 
@@ -17,68 +20,75 @@ from pcdm._lanes import (
     store,
     sub_saturated,
 )
-from pcdm._lanes.rings import LANES, load_ring, store_ring
+from pcdm._lanes.rings import LANES, zigzag
 
 #: The factor is a whole number of these parts.
 FACTOR_UNIT = 256
+#: No message is based on an LLR larger than this: half the posterior's range.
+SIZE_LIMIT = 64
 
 
 @inline
-def _size(llrs: Any) -> Any:
-    return reinterpret(abs(llrs), np.uint8)
+def begin_llrs() -> Any:
+    """The two lowest ranks and the product of the signs, before any edge.
+
+    LLRs are ranked 0, −1, 1, −2, …, so that the lowest rank tells which LLR had it.
+    """
+    highest = splat(np.uint8(2 * SIZE_LIMIT), LANES)
+    return highest, highest, splat(np.int8(0), LANES)
 
 
 @inline
-def _normalise(sizes: Any, factor: Any) -> Any:
-    """Multiply by the factor. There is no multiplication of bytes, so take them in pairs."""
-    pairs = reinterpret(sizes, np.uint16)
-    even = ((pairs & 0xFF) * factor[0] + factor[1]) >> 8
-    odd = ((pairs >> 8) * factor[0] + factor[1]) & 0xFF00
-    return least(reinterpret(even | odd, np.int8), factor[2])
+def gather_llrs(
+    seen: Any, total: Any, old: Any, started: Any, scratch: np.ndarray, slot: int
+) -> Any:
+    """Take in one edge: a bit's total, less the old message if the frame has `started`."""
+    lowest, second, signs = seen
+    extrinsic = sub_saturated(total, select(started, old, 0))
+    store(scratch, slot * LANES, extrinsic)
+    rank = zigzag(extrinsic)
+    return least(lowest, rank), least(second, most(lowest, rank)), signs ^ extrinsic
 
 
 @inline
-def update_layer(
-    plan: Any,
-    first: int,
-    last: int,
-    posterior: np.ndarray,
-    messages: np.ndarray,
-    scratch: np.ndarray,
-    started: Any,
-    factor: Any,
-) -> None:
-    """Replace the messages of edges `first` to `last`. Those outside `started` count as 0."""
-    lowest = second = splat(np.uint8(127), LANES)
-    signs = splat(np.int8(0), LANES)
-    for edge in range(np.uint64(first), np.uint64(last)):
-        total = load_ring(posterior, plan.edges[edge, 0], plan.edges[edge, 1], plan.turns)
-        old = load(messages, np.int64(edge) * LANES, LANES)
-        extrinsic = select(started, sub_saturated(total, old), total)
-        store(scratch, (np.int64(edge) - first) * LANES, extrinsic)
-        size = _size(extrinsic)
-        lowest, second = least(lowest, size), least(second, most(lowest, size))
-        signs ^= extrinsic
-    to_most, to_lowest = _normalise(lowest, factor), _normalise(second, factor)
-    to_most = select(signs < 0, -to_most, to_most)
-    to_lowest = select(signs < 0, -to_lowest, to_lowest)
-    for edge in range(np.uint64(first), np.uint64(last)):
-        extrinsic = load(scratch, (np.int64(edge) - first) * LANES, LANES)
-        message = select(_size(extrinsic) == lowest, to_lowest, to_most)
-        total = add_saturated(extrinsic, select(extrinsic < 0, -message, message))
-        store_ring(posterior, plan.edges[edge, 0], plan.width, total)
-        # Keep what was really added. Taking back more than that from a saturated total
-        # would wear it down until it flips, which shows as an error floor.
-        store(messages, np.int64(edge) * LANES, total - extrinsic)
+def _normalised(ranks: Any, factor: int) -> Any:
+    """Size × factor, rounded down. CPUs cannot multiply bytes, so take them in pairs."""
+    doubled = reinterpret((ranks + 1) & 0xFE, np.uint16)
+    even = ((doubled & 0xFF) * factor) >> 9
+    odd = ((doubled >> 9) * factor) & 0xFF00
+    return reinterpret(even | odd, np.int8)
 
 
 @inline
-def apply_change(total: Any, before: Any, after: Any) -> Any:
+def conclude_llrs(seen: Any, factor: int, _scratch: np.ndarray, _degree: int) -> Any:
+    """The weakest LLR, its message, and the messages to the other positive and negative ones."""
+    lowest, second, signs = seen
+    weakest = reinterpret((lowest >> 1) ^ -(lowest & 1), np.int8)
+    to_others, to_weakest = _normalised(lowest, factor), _normalised(second, factor)
+    to_positive = select(signs < 0, -to_others, to_others)
+    to_weakest = select((signs ^ weakest) < 0, -to_weakest, to_weakest)
+    return weakest, to_weakest, to_positive, -to_positive
+
+
+@inline
+def scatter_llrs(verdict: Any, scratch: np.ndarray, slot: int) -> Any:
+    """One edge's new total, and the message to remember."""
+    weakest, to_weakest, to_positive, to_negative = verdict
+    extrinsic = load(scratch, slot * LANES, LANES)
+    message = select(extrinsic < 0, to_negative, to_positive)
+    total = add_saturated(extrinsic, select(extrinsic == weakest, to_weakest, message))
+    # Remember what was really added. Taking back more than that from a saturated total would
+    # wear it down until it flips, which shows as an error floor.
+    return total, total - extrinsic
+
+
+@inline
+def change_llrs(total: Any, before: Any, after: Any) -> Any:
     """Add to `total` the evidence that turned `before` into `after`."""
     return add_saturated(total, sub_saturated(after, before))
 
 
 @inline
-def decisions(llrs: Any) -> Any:
+def decide_llrs(llrs: Any) -> Any:
     """The lanes that are decided as 1, as a word."""
     return mask_bits(llrs < 0)

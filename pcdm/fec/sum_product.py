@@ -1,4 +1,4 @@
-"""One layer of sum-product, on likelihood ratios P(1) / P(0) in float32 lanes.
+"""Sum-product, on likelihood ratios P(1) / P(0) in float32 lanes.
 
 Ratios multiply where LLRs add, so the exact rule needs no exp, log or tanh: only operations that
 every CPU rounds alike.
@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from pcdm._jit import inline
-from pcdm._lanes import least, load, mask_bits, most, select, splat, store
-from pcdm._lanes.rings import LANES, load_ring, store_ring
+from pcdm._lanes import bits_mask, least, load, mask_bits, most, select, splat, store
+from pcdm._lanes.rings import LANES
 from pcdm.fec.llr import LLR_LIMIT, LLR_STEPS, quantise
 
 #: The largest ratio of a bit (64 nats) and the smallest of a message (21 nats). Together they
@@ -55,48 +55,56 @@ def _bounded(ratio: Any) -> Any:
 
 
 @inline
-def update_layer(
-    plan: Any,
-    first: int,
-    last: int,
-    posterior: np.ndarray,
-    messages: np.ndarray,
-    scratch: np.ndarray,
-    started: Any,
-    _factor: None,
-) -> None:
-    """Replace the messages of edges `first` to `last`. Those outside `started` count as 1."""
-    earlier = later = splat(np.float32(0), LANES)
-    odd = earlier > 1.0
-    for edge in range(first, last):
-        total = load_ring(posterior, plan.edges[edge, 0], plan.edges[edge, 1], plan.turns)
-        extrinsic = total / select(started, load(messages, edge * LANES, LANES), 1.0)
-        doubt, kept = _doubt(extrinsic), (edge - first) * 3 * LANES
-        store(scratch, kept, extrinsic)
-        store(scratch, kept + LANES, doubt)
-        store(scratch, kept + 2 * LANES, earlier)
-        earlier = _either(earlier, doubt)
-        odd ^= extrinsic > 1.0
-    for edge in range(last - 1, first - 1, -1):
-        kept = (edge - first) * 3 * LANES
-        extrinsic = load(scratch, kept, LANES)
-        wrong = most(_either(load(scratch, kept + 2 * LANES, LANES), later), _LEAST_DOUBT)
-        later = _either(later, load(scratch, kept + LANES, LANES))
-        one = odd ^ (extrinsic > 1.0)
-        message = select(one, 1.0 - wrong, wrong) / select(one, wrong, 1.0 - wrong)
-        total = _bounded(extrinsic * message)
-        store_ring(posterior, plan.edges[edge, 0], plan.width, total)
-        # As in min-sum, keep what was really applied.
-        store(messages, edge * LANES, total / extrinsic)
+def begin_ratios() -> Any:
+    """The doubt about the parity and whether it is odd, before any edge."""
+    doubt = splat(np.float32(0), LANES)
+    return doubt, np.uint64(0)
 
 
 @inline
-def apply_change(total: Any, before: Any, after: Any) -> Any:
+def gather_ratios(
+    seen: Any, total: Any, old: Any, started: Any, scratch: np.ndarray, slot: int
+) -> Any:
+    """Take in one edge: a bit's total, less the old message if the frame has `started`."""
+    earlier, odd = seen
+    extrinsic = total / select(started, old, 1.0)
+    doubt = _doubt(extrinsic)
+    store(scratch, 3 * slot * LANES, extrinsic)
+    store(scratch, (3 * slot + 1) * LANES, doubt)
+    store(scratch, (3 * slot + 2) * LANES, earlier)
+    return _either(earlier, doubt), odd ^ decide_ratios(extrinsic)
+
+
+@inline
+def conclude_ratios(seen: Any, _factor: None, scratch: np.ndarray, degree: int) -> Any:
+    """Join the doubt from each edge's later neighbours to that from its earlier ones."""
+    later = splat(np.float32(0), LANES)
+    for slot in range(degree - 1, -1, -1):
+        earlier = load(scratch, (3 * slot + 2) * LANES, LANES)
+        store(scratch, (3 * slot + 2) * LANES, most(_either(earlier, later), _LEAST_DOUBT))
+        later = _either(later, load(scratch, (3 * slot + 1) * LANES, LANES))
+    return seen[1]
+
+
+@inline
+def scatter_ratios(odd: Any, scratch: np.ndarray, slot: int) -> Any:
+    """One edge's new total, and the message to remember."""
+    extrinsic = load(scratch, 3 * slot * LANES, LANES)
+    wrong = load(scratch, (3 * slot + 2) * LANES, LANES)
+    one = bits_mask(odd, LANES) ^ (extrinsic > 1.0)
+    message = select(one, 1.0 - wrong, wrong) / select(one, wrong, 1.0 - wrong)
+    total = _bounded(extrinsic * message)
+    # As in min-sum, remember what was really applied.
+    return total, total / extrinsic
+
+
+@inline
+def change_ratios(total: Any, before: Any, after: Any) -> Any:
     """Add to `total` the evidence that turned `before` into `after`."""
     return _bounded(total * (after / before))
 
 
 @inline
-def decisions(ratios: Any) -> Any:
+def decide_ratios(ratios: Any) -> Any:
     """The lanes that are decided as 1, as a word."""
     return mask_bits(ratios > 1.0)
