@@ -37,7 +37,7 @@ def draw_trees(book: Codebook, path: Path) -> None:
     _plots.save(drawing, path)
 
 
-def _draw_tree(panel: Any, words: Sequence[Sequence[Any]], side: int, colour: str) -> None:
+def _draw_tree(panel: Any, words: Sequence[Any], side: int, colour: str) -> None:
     from matplotlib.collections import LineCollection
 
     # Each leaf has a row of its own, and a branch sits amid the leaves under it.

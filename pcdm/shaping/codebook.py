@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,8 @@ MAX_WORDS = 4096
 MAX_WORD_BITS = 64
 MAX_WORD_AMPLITUDES = 256
 _MAX_FILE_BYTES = 64 << 20
+# Lines of comment, and the comma that deleting a last word leaves behind.
+_HAND_EDITS = re.compile(r"^[ \t]*(?://|#).*|,(?=\s*[]}])", re.MULTILINE)
 
 
 class Word(NamedTuple):
@@ -189,13 +192,19 @@ class Codebook:
         """Read a file that `save` or `pcdm design --json` wrote, or a hand-edited one."""
         text = read_text(path, _MAX_FILE_BYTES)
         try:
-            return cls.from_dict(json.loads(text))
+            return cls.from_dict(json.loads(_HAND_EDITS.sub("", text), parse_float=_number))
         except json.JSONDecodeError as error:
             raise ValueError(f"{path}, line {error.lineno}: not JSON: {error.msg}") from None
         except RecursionError:
             raise ValueError(f"{path}: nested too deeply to be a codebook") from None
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+
+
+def _number(text: str) -> int | float:
+    """Read 2.0 as 2, since some tools write every number so."""
+    value = float(text)
+    return int(value) if value.is_integer() else value
 
 
 def _checked_word(ask: int, bits: Any, amplitudes: Any) -> Word:

@@ -1,7 +1,7 @@
 """Which shipped codebook frames k bits in n amplitudes with the least energy.
 
 Both ends of a link make this choice alone, so it must be the same on every CPU and in every
-release: the shelf, the renewal model and the budget below are frozen.
+release: the shelf, the renewal model and the budgets below are frozen.
 """
 
 from functools import cache, lru_cache
@@ -16,6 +16,7 @@ from pcdm.shaping.shelf import shipped
 
 # Work allowed for exact recursions, in slots; unpacking a word costs about as much as one.
 _BUDGET = 2000
+_TINY_FRAME, _TINY_BUDGET = 64, 1500
 
 
 def best_codebook(ask: int, bits: int, amplitudes: int) -> Codebook:
@@ -34,12 +35,22 @@ def best_codebook(ask: int, bits: int, amplitudes: int) -> Codebook:
 
 @lru_cache(maxsize=256)
 def _best(ask: int, bits: int, amplitudes: int) -> Codebook:
-    shelf = shipped(ask)
-    ranked = np.argsort(_model(ask).energy(bits, amplitudes), kind="stable")
-    affordable = ranked[np.cumsum(amplitudes + shelf.sizes[ranked] + 20) <= _BUDGET]
-    if len(affordable) < 2:
+    shelf, model = shipped(ask), _model(ask)
+
+    def affordable(ranked: np.ndarray, budget: int) -> list[int]:
+        return ranked[np.cumsum(amplitudes + shelf.sizes[ranked] + 20) <= budget].tolist()
+
+    ranked = np.argsort(model.energy(bits, amplitudes), kind="stable")
+    tried = affordable(ranked, _BUDGET)
+    if len(tried) < 2:
         return shelf.book(int(ranked[0]), ask)
-    books = [shelf.book(index, ask) for index in affordable]
+    if ask > 4 and amplitudes <= _TINY_FRAME:
+        # Over a handful of words the closed form overrates the chance of a switch, which is dear
+        # on a large alphabet. So also try the small books that it likes in a slightly longer frame.
+        ranked = np.argsort(model.energy(bits, amplitudes + 4), kind="stable")
+        usable = (model.slack(bits, amplitudes) >= 0) & (shelf.sizes <= 32)
+        tried += affordable(ranked[usable[ranked]], _TINY_BUDGET)
+    books = [shelf.book(index, ask) for index in dict.fromkeys(tried)]
     return min(books, key=lambda book: exact_energy(book, bits, amplitudes))
 
 

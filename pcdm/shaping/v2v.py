@@ -81,7 +81,7 @@ def rates_near(ask: int, rate: float, reach: float = _REACH) -> NDArray[np.float
 def trees_near(ask: int, rate: float, size: int) -> list[Tree]:
     """Return the trees that a design tries: the paper's optimal ones, and ones grown for it."""
     most = bits_per_amplitude(ask)
-    trees = {tuple((value,) for value in range(1, 2 * min(ask, size), 2))}
+    trees: set[Tree] = {tuple((value,) for value in range(1, 2 * min(ask, size), 2))}
     if ask in MAX_LEAVES:
         trees.update(optimal_trees(ask, min(size, PAPER_SIZE)).values())
     for near in rate + min(rate, 1) * np.linspace(-0.06, 0.06, 9):

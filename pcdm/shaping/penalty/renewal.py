@@ -53,9 +53,13 @@ class RenewalModel:
         yyy = mean(x * x * x) - ratio * (3 * xxw - ratio * (3 * xww - ratio * mean(w * w * w)))
         self._variance, self._third = yy / drift, (yyy - 3 * yy * yw / drift) / drift
 
+    def slack(self, bits: int, amplitudes: int) -> NDArray[np.int64]:
+        """Return what each book may spend before the switch; below 0 it sends no word at all."""
+        return self._per_slot * amplitudes - bits - self._reserve
+
     def energy(self, bits: int, amplitudes: int) -> NDArray[np.float64]:
         """Return each book's mean square amplitude in frames of `bits` random bits."""
-        slack = self._per_slot * amplitudes - bits - self._reserve
+        slack = self.slack(bits, amplitudes)
         spent = np.maximum(slack, 0) + self._overshoot
         variance = np.maximum(self._variance * spent, 1e-9)
         deviation = np.sqrt(variance)

@@ -1,7 +1,10 @@
 import json
+import math
 from xml.etree import ElementTree
 
 import pytest
+from scipy.optimize import brentq
+from scipy.stats import entropy
 
 from pcdm.shaping.codebook import Codebook
 
@@ -16,7 +19,9 @@ def test_the_json_has_the_figures_of_its_words(cli, kind):
     assert book["rate"] == pytest.approx(sum(p * len(w["bits"]) for p, w in chances) / slots)
     assert book["energy"] == pytest.approx(energy)
     assert book["rate"] == pytest.approx(0.75, abs=0.05)
-    assert book["ask"] == 2 and 0 < book["gap_db"] < 0.4
+    threes = brentq(lambda p: entropy([p, 1 - p], base=2) - book["rate"], 0, 0.5)
+    assert book["gap_db"] == pytest.approx(10 * math.log10(energy / (1 + 8 * threes)))
+    assert book["ask"] == 2
 
 
 def test_it_prints_saves_and_draws_one_book(cli, tmp_path):

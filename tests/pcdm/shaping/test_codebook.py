@@ -47,6 +47,15 @@ def test_a_version_1_file_opens_however_it_was_saved(encoding, tmp_path):
     assert Codebook.load(tmp_path / "book.json") == Codebook(2, WORDS)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [('  "ask"', '  // mine\n# too\n\n"ask"'), ("[1, 3]}", "[1.0, 3,]},"), ("2,", "2.0,")],
+)
+def test_harmless_edits_change_nothing(old, new, tmp_path):
+    (tmp_path / "book.json").write_text(VERSION_1.replace(old, new))
+    assert Codebook.load(tmp_path / "book.json") == Codebook(2, WORDS)
+
+
 def test_stale_figures_in_an_edited_file_are_ignored():
     content = Codebook(2, WORDS).to_dict()
     content["words"][2]["amplitudes"] = [3, 1]

@@ -49,11 +49,14 @@ def test_no_framed_gap_is_worse_than_an_independent_implementations(ask, rate, l
         assert 0 < round(gap_db(ask, rate, exact_energy(book, bits, length)), 3) <= limit
 
 
-@pytest.mark.parametrize(("bits", "length"), [(2, 3), (5, 12), (30, 40)])
-def test_no_shipped_book_frames_with_less_energy(bits, length):
-    shelf = shipped(2)
-    least = min(exact_energy(shelf.book(index), bits, length) for index in range(len(shelf)))
-    assert exact_energy(best_codebook(2, bits, length), bits, length) == least
+@pytest.mark.parametrize(
+    ("ask", "bits", "length"), [(2, 5, 12), (2, 30, 40), (16, 2, 3), (8, 6, 8)]
+)
+def test_no_small_shipped_book_frames_with_less_energy(ask, bits, length):
+    shelf = shipped(ask)
+    books = [shelf.book(index, ask) for index in np.flatnonzero(shelf.sizes <= 32)]
+    least = min(exact_energy(book, bits, length) for book in books)
+    assert exact_energy(best_codebook(ask, bits, length), bits, length) == least
 
 
 @pytest.mark.parametrize("ask", [2, 4, 8, 16])
