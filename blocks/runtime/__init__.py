@@ -3,6 +3,9 @@
 from blocks.runtime.block import Batch, Block, Port, RunError, SetupError, Source
 from blocks.runtime.endpoint import Endpoint
 from blocks.runtime.graph import Graph
+from blocks.runtime.host_sink import HostSink
+from blocks.runtime.host_source import HostSource
+from blocks.runtime.keys import make_keys
 from blocks.runtime.report import BlockReport, Report
 from blocks.runtime.run import Run
 
@@ -12,10 +15,13 @@ __all__ = [
     "BlockReport",
     "Endpoint",
     "Graph",
+    "HostSink",
+    "HostSource",
     "Port",
     "Report",
     "Run",
     "RunError",
     "SetupError",
     "Source",
+    "make_keys",
 ]

@@ -103,6 +103,12 @@ class Block:
     """Set by the runtime when the run is stopped or fails: wait for outside peers no longer."""
     failed: bool = False
     """Set by the runtime before `close` if the run did not reach its end."""
+    stream_end: int | None = None
+    """The number after the last frame that was sent, whether or not it arrived.
+
+    A source sets it if it knows. The runtime passes it on through stateless blocks before
+    `finish`, so that a sink can count the frames lost at the very end.
+    """
 
     @property
     def name(self) -> str:

@@ -93,7 +93,9 @@ class Endpoint:
                 socket.connect(self.address)
         except zmq.ZMQError as error:
             verb = "bind" if self.bind else "connect to"
-            raise OSError(f"cannot {verb} {self.address}: {zmq.strerror(error.errno)}") from None
+            raise OSError(
+                f"cannot {verb} {self.address}: {zmq.strerror(error.errno or 0)}"
+            ) from None
         if file:
             stack.callback(file.absolute().unlink, missing_ok=True)
 

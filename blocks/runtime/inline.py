@@ -42,6 +42,8 @@ class InlineWorker(Worker):
         for stage in self.stages:
             for batch in stage.finish():
                 self._push(stage, batch)
+            for follower in self._after[stage]:
+                follower.learn_end(stage.stream_end)
 
     def _push(self, origin: Stage, batch: Batch) -> None:
         for stage in self._after[origin]:

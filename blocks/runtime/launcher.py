@@ -33,7 +33,8 @@ def main(parent: int, *descriptors: int) -> NoReturn:
     """Fork the workers, report their deaths, and leave nothing behind however the parent ends."""
     for descriptor in descriptors:
         os.set_inheritable(descriptor, False)
-    line, *lines = map(Connection, descriptors)
+    connections: list[Connection] = [Connection(descriptor) for descriptor in descriptors]
+    line, *lines = connections
     # Outside the terminal's foreground group, touching it would suspend the process unseen.
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
@@ -56,7 +57,7 @@ def main(parent: int, *descriptors: int) -> NoReturn:
         _flush()
         for seat, own in zip(plan.seats, lines, strict=True):
             if (pid := os.fork()) == 0:
-                _be_worker(plan, seat, pipes, own, [line, *lines])
+                _be_worker(plan, seat, pipes, own, connections)
             children[pid] = seat
             own.close()
         while not dismissed and os.getppid() == parent:

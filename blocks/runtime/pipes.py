@@ -119,6 +119,10 @@ class Outlet(_End):
             self._send(wire.pack(kind, more=more, **fields), _MORE)
             self._send(batch.data, 0, size < _COPY_BELOW_BYTES)
 
+    def end(self, stream_end: int | None) -> None:
+        """Say that nothing follows. It needs no credit."""
+        self._send(wire.pack("end", stream_end=stream_end))
+
     def _lend(self, data: np.ndarray) -> int | None:
         """Copy `data` to the lowest free place in the arena, if there is one."""
         if self.pipe.arena is None or not data.size:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
-from blocks.runtime.block import Batch, Block, RunError, SetupError
+from blocks.runtime.block import Batch, Block, RunError, SetupError, Source
 from blocks.runtime.outputs import checked, detached, is_single
 
 REPORT_INTERVAL_S = 0.1
@@ -33,7 +33,7 @@ class Stage:
         self._notify = notify
         self._report_due = 0.0
         self._opened = self._ended_run = False
-        self._mark(stopping=False, failed=False)
+        self._mark(stopping=False, failed=False, stream_end=None)
 
     def stop(self) -> None:
         """End the stream here if this is a source."""
@@ -45,7 +45,7 @@ class Stage:
         self.aborted = True
         self.stop()
 
-    def _mark(self, **flags: bool) -> None:
+    def _mark(self, **flags: bool | int | None) -> None:
         # Not setattr: a block may be a frozen dataclass.
         for flag, value in flags.items():
             if getattr(self.block, flag) != value:
@@ -104,6 +104,17 @@ class Stage:
         output = self._outputs(self.block.process, batch)
         self.frames += len(batch)
         return output
+
+    def learn_end(self, stream_end: int | None) -> None:
+        """An input has ended, at this frame number if that is known."""
+        if stream_end is not None:
+            self._mark(stream_end=max(stream_end, self.block.stream_end or 0))
+
+    @property
+    def stream_end(self) -> int | None:
+        """Where the output ended. A block with state may number its frames anew."""
+        keeps_numbers = self.block.stateless or isinstance(self.block, Source)
+        return self.block.stream_end if keeps_numbers else None
 
     def finish(self) -> Iterator[Batch]:
         """What the block held back."""

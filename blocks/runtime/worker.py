@@ -158,7 +158,7 @@ class LinkedWorker(Worker):
             self._send("batch", batch)
         for link in self._outlets:
             for outlet in link:
-                outlet.send("end")
+                outlet.end(stage.stream_end)
 
     def _consume(self) -> None:
         # Each link's inlets, with the one whose turn it is first.
@@ -168,6 +168,7 @@ class LinkedWorker(Worker):
             inlet = link[0]
             header, batch = inlet.receive()
             if header["type"] == "end":
+                self._stage.learn_end(header["stream_end"])
                 del link[0]
                 if not link:
                     links = [other for other in links if other]

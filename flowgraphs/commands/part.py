@@ -1,0 +1,134 @@
+"""`pcdm part`."""
+
+import threading
+from pathlib import Path
+from typing import Any
+
+import click
+
+from blocks.runtime import Endpoint, HostSink, HostSource, Report, SetupError
+from flowgraphs.commands import _options as shared
+from flowgraphs.commands._summary import block_figures, print_blocks, print_result, print_rows
+from flowgraphs.commands._watching import progress_line, showing_progress, stopping
+from flowgraphs.part import STAGES, Part, stretch
+from pcdm.modem.channel import checked_snr
+from pcdm.scheme import Scheme
+
+_ENDS = {HostSource.__name__: "from", HostSink.__name__: "to"}
+
+
+@click.command("part", epilog=f"The blocks, in order: {', '.join(STAGES)}.")
+@click.argument("blocks", metavar="FIRST[:LAST]")
+@click.option("--from", "upstream", metavar="ADDRESS", help="Where the earlier blocks are met.")
+@click.option("--to", "downstream", metavar="ADDRESS", help="Where the later blocks are met.")
+@click.option(
+    "--bind",
+    type=click.Choice(["from", "to", "both", "none"]),
+    default="from",
+    help="Which address to listen on. The other is connected to.",
+)
+@click.option("--keys", type=shared.EXISTING_FILE, help="A file from `pcdm keys`.")
+@click.option("--insecure", is_flag=True, help="Allow any address with no keys.")
+@shared.scheme_options
+@click.option("--snr", metavar="DB", help="Es/N0 in dB, for the part with the channel.")
+@click.option("--frames", type=int, help="The stream's length, for the part with the source.")
+@click.option("--symbol-rate", type=float, help="Pace the source: complex symbols a second.")
+@click.option("--seconds", type=float, help="Stop this part after this long.")
+@shared.seed_option
+@shared.placement_option
+@shared.workers_option
+@shared.json_option
+def command(
+    blocks: str,
+    scheme: Scheme,
+    snr: str | None,
+    bind: str,
+    keys: Path | None,
+    insecure: bool,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Run some of the link's blocks, joined to the others over tcp.
+
+    Parts start in any order, and one that dies carries on when it is started again.
+    """
+    chosen = stretch(blocks)
+    if snr is None and STAGES.index("channel") in chosen:
+        raise ValueError("this part has the channel; give --snr")
+    upstream, downstream = (
+        None if address is None else Endpoint(address, bind in (end, "both"), keys, insecure)
+        for end, address in (("from", options["upstream"]), ("to", options["downstream"]))
+    )
+    recipe = {name: options[name] for name in ("frames", "seed", "symbol_rate")}
+    part = Part(scheme, checked_snr(snr or 0), chosen, upstream, downstream, **recipe)
+    report = _run(part, *(options[name] for name in ("placement", "workers", "seconds")))
+    _print(report, as_json)
+
+
+def _run(part: Part, placement: str, workers: int | None, seconds: float | None) -> Report | None:
+    """The final report, or None if the part was stopped before it met its peer."""
+    stopped, status = threading.Event(), [""]
+
+    def cancelled(values: dict[str, Any]) -> bool:
+        status[0] = _line_status("to", values)
+        return stopped.is_set()
+
+    with stopping(stopped.set), showing_progress(lambda: status[0]):
+        first = part.outlet.position(cancelled) if part.outlet else 0
+        if first is None:
+            return None
+        try:
+            run = part.graph(first).start(placement, workers, seconds)
+        except SetupError as error:
+            raise ValueError(str(error)) from error
+        with run:
+            while (report := run.wait(0.1)) is None:
+                status[0] = _status(run.report())
+                if stopped.is_set():
+                    run.stop()
+            return report
+
+
+def _lines(report: Report) -> dict[str, dict[str, Any]]:
+    return {_ENDS[block.name]: block.values for block in report.blocks if block.name in _ENDS}
+
+
+def _result(report: Report) -> dict[str, Any] | None:
+    return None if "to" in _lines(report) else report.blocks[-1].values
+
+
+def _line_status(end: str, values: dict[str, Any]) -> str:
+    if values["joined"] or values["ended"]:
+        return ""
+    trouble = f" ({values['last_trouble']})" if values["last_trouble"] else ""
+    return f"waiting for the part at --{end}{trouble}"
+
+
+def _status(report: Report) -> str:
+    result = _result(report)
+    flow = progress_line(result) if result else f"{report.blocks[-1].frames:,} frames"
+    return "; ".join([flow, *filter(None, (_line_status(*i) for i in _lines(report).items()))])
+
+
+def _print(report: Report | None, as_json: bool) -> None:
+    if report is None:
+        if as_json:
+            shared.emit({"frames": 0, "seconds": 0.0, "blocks": []})
+        else:
+            click.echo("Stopped before the part at --to was met.")
+        return
+    result, lines = _result(report), _lines(report)
+    flow = {"frames": report.blocks[-1].frames, "seconds": report.seconds}
+    if as_json:
+        shared.emit((result or flow) | lines | {"blocks": block_figures(report)})
+        return
+    if result and result["frames"]:
+        print_result(result)
+    else:
+        print_rows([("frames", f"{(result or flow)['frames']:,} in {report.seconds:.1f} s")])
+    for end, values in lines.items():
+        click.echo(f"At --{end}")
+        counts = {name: value for name, value in values.items() if type(value) is int}
+        rows = [(name.replace("_", " "), f"{value:,}") for name, value in counts.items()]
+        print_rows(rows + [("last trouble", values["last_trouble"])] * bool(values["last_trouble"]))
+    print_blocks(report)

@@ -1,0 +1,88 @@
+"""A stretch of the paper's link, joined to the rest over sockets."""
+
+from typing import Any
+
+from blocks.ber_sink import BerSink
+from blocks.runtime import Block, Endpoint, Graph, HostSink, HostSource
+from flowgraphs.link import link_blocks
+from pcdm.scheme import Scheme
+
+STAGES = (
+    "source",
+    "framer",
+    "encoder",
+    "mapper",
+    "channel",
+    "demapper",
+    "decoder",
+    "deframer",
+    "sink",
+)
+
+
+def stretch(text: str) -> range:
+    """The blocks that "FIRST:LAST", or a single name, stands for. LAST is included."""
+    first, colon, last = text.lower().partition(":")
+    names = (first or STAGES[0], last or STAGES[-1]) if colon else (first, first)
+    for name in names:
+        if name not in STAGES:
+            raise ValueError(f"{name!r} is not a block of the link; use {', '.join(STAGES)}")
+    start, end = map(STAGES.index, names)
+    if start > end:
+        raise ValueError(f"{names[0]} comes after {names[1]}; the order is {', '.join(STAGES)}")
+    return range(start, end + 1)
+
+
+class _FarSink(BerSink):
+    """Learns from the stream's end how many frames it should have had."""
+
+    name = "BerSink"
+
+    def finish(self) -> None:
+        if self.stream_end is not None:
+            self.frames = self.stream_end - self.first
+        super().finish()
+
+
+class Part:
+    """Some of the link's blocks, between the endpoints `upstream` and `downstream`.
+
+    `frames` is the length of the whole stream, and `options` are those of `link_blocks`.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        snr_db: float,
+        blocks: range,
+        upstream: Endpoint | None,
+        downstream: Endpoint | None,
+        frames: int | None = None,
+        **options: Any,
+    ) -> None:
+        for endpoint, option, edge, inner in (
+            (upstream, "--from", blocks[0], blocks[0] > 0),
+            (downstream, "--to", blocks[-1], blocks[-1] < len(STAGES) - 1),
+        ):
+            if inner and endpoint is None:
+                raise ValueError(f"the link goes on beyond the {STAGES[edge]}; give {option}")
+            if endpoint is not None and not inner:
+                raise ValueError(f"the {STAGES[edge]} is an end of the link; leave out {option}")
+        self._scheme, self._snr_db, self._options = scheme, snr_db, options
+        self._blocks, self._upstream, self._frames = blocks, upstream, frames
+        whole = link_blocks(scheme, snr_db, frames=frames, **options)
+        self._ports = [Graph(*whole).port_after(block) for block in whole]
+        self.outlet = downstream and HostSink(
+            downstream, self._ports[blocks[-1]], relay=upstream is not None
+        )
+
+    def graph(self, first: int = 0) -> Graph:
+        """The part, for a stream that carries on at frame `first`: see `HostSink.position`."""
+        left = None if self._frames is None else max(self._frames - first, 0)
+        whole = link_blocks(self._scheme, self._snr_db, frames=left, first=first, **self._options)
+        whole[-1] = _FarSink(self._scheme, first=first)
+        chain: list[Block] = [whole[index] for index in self._blocks]
+        if self._upstream is not None:
+            port = self._ports[self._blocks[0] - 1]
+            chain.insert(0, HostSource(self._upstream, port, first=first))
+        return Graph(*chain, *filter(None, [self.outlet]))
