@@ -16,6 +16,7 @@ class RecordingSource(Source):
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._reader = RecordingReader(path)
+        self.paths = self._reader.paths
         self.sps = self._reader.sps
         """Samples a symbol, if the recording says."""
         self._items = 0

@@ -56,6 +56,11 @@ class RecordingReader:
             known = ", ".join((META, *ARCHIVES, *RAW_SUFFIXES))
             raise ValueError(f"cannot tell the format of {path}; a recording ends in {known}")
 
+    @property
+    def paths(self) -> list[Path]:
+        """The files that the recording is read from."""
+        return [self.path, self._file]
+
     def chunks(self, samples: int = 1 << 16) -> Iterator[np.ndarray]:
         """The samples as complex64, up to the last whole one that the file holds."""
         width = self.format.sample_bytes

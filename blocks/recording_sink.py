@@ -1,0 +1,54 @@
+"""A sink that records samples."""
+
+import os
+from typing import Any
+
+from blocks import ports
+from blocks.runtime.block import Batch, Block
+from pcdm.formats.recording_writer import RecordingWriter
+from pcdm.scheme import Scheme
+
+
+class RecordingSink(Block):
+    """Writes SigMF or a raw file, which replaces an older one only when the stream has ended well.
+
+    After a modulator, each frame is annotated; give `scheme` and `sps` to have them noted too.
+    Integers are written at a `gain` of 1/4 unless told, and the report counts those clipped.
+    """
+
+    input = ports.SAMPLES
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        scheme: Scheme | None = None,
+        sps: int | None = None,
+        datatype: str | None = None,
+        sample_rate: float | None = None,
+        gain: float | None = None,
+    ) -> None:
+        fields: dict[str, Any] = {} if sps is None else {"sps": int(sps)}
+        if scheme is not None:
+            fields |= {"scheme": scheme.key, "fingerprint": scheme.fingerprint}
+            fields |= {"qam": scheme.qam, "matcher": scheme.matcher, "code": scheme.code.name}
+            fields |= {} if scheme.rate is None else {"rate": scheme.rate}
+        self._options = path, datatype, sample_rate, gain, fields
+        self.prepare()
+        self.paths = self._writer.paths
+
+    def prepare(self) -> None:
+        self._writer = RecordingWriter(*self._options)
+
+    def process(self, batch: Batch) -> None:
+        framed = not (batch.meta.get("tail") or batch.meta.get("filler"))
+        self._writer.write(batch.data, batch.meta.get("scheme") if framed else None)
+
+    def finish(self) -> None:
+        self._writer.commit()
+
+    def close(self) -> None:
+        self._writer.close()
+
+    def report(self) -> dict[str, Any]:
+        return {"items": self._writer.samples, "clipped": self._writer.clipped}

@@ -1,0 +1,248 @@
+"""Carry a file through someone else's channel: `send` at one end, `receive` at the other."""
+
+import dataclasses
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from blocks.array_source import ArraySource
+from blocks.decoder import Decoder
+from blocks.deframer import Deframer
+from blocks.demapper import Demapper
+from blocks.encoder import Encoder
+from blocks.file_sink import FileSink
+from blocks.file_source import FileSource
+from blocks.framer import Framer
+from blocks.gnuradio_sink import GnuRadioSink
+from blocks.gnuradio_source import GnuRadioSource
+from blocks.mapper import Mapper
+from blocks.packer import Packer
+from blocks.pipe_sink import PipeSink
+from blocks.pipe_source import PipeSource
+from blocks.recording_sink import RecordingSink
+from blocks.recording_source import RecordingSource
+from blocks.runtime.block import Block, RunError
+from blocks.silence import Silence
+from blocks.unpacker import Unpacker
+from flowgraphs.air import modulator, synchroniser
+from pcdm._drafts import is_stream
+from pcdm.payload.progress import Gap
+from pcdm.scheme import Scheme
+
+Place = str | os.PathLike[str]
+Watcher = Callable[[int], None]
+"""Told now and then how many bytes have passed."""
+
+_TICK_S = 0.1
+_GAPS_NAMED = 20
+_SILENCE_SYMBOLS = 64, 4096
+
+
+@dataclass(frozen=True)
+class Sent:
+    """What `send` did."""
+
+    frames: int
+    bytes: int
+    transfer: str
+    """Names this file or stream to a receiver that hears several: 12 hexadecimal digits."""
+
+
+@dataclass(frozen=True)
+class Received:
+    """What `receive` got."""
+
+    frames: int
+    """The transfer's intact frames."""
+    frames_lost: int
+    """The frames that would fill the gaps."""
+    frames_damaged: int
+    """The frames that were found but failed their CRC."""
+    bytes: int
+    """Good bytes written."""
+    size: int | None
+    """The sender's length, if it was heard."""
+    snr_db: float | None
+    """The mean over the frames found, in dB."""
+    missing: list[Gap]
+    path: str | None
+    """The file written, if any."""
+    transfer: str | None
+    other_transfers: dict[str, int]
+    """The frames heard of each other transfer."""
+
+
+class IncompleteTransfer(RunError):
+    """Some bytes did not arrive. `received` says which, and where the others are."""
+
+    def __init__(self, message: str, received: Received) -> None:
+        super().__init__(message, received)
+        self.received = received
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def is_address(place: Place) -> bool:
+    """Whether this names a ZeroMQ socket, not a recording."""
+    return isinstance(place, str) and "://" in place
+
+
+def send(
+    payload: Place | bytes | IO[bytes],
+    to: Place | Block,
+    scheme: Scheme | None = None,
+    *,
+    sps: int = 1,
+    watcher: Watcher | None = None,
+) -> Sent:
+    """Modulate a file, some bytes or a binary pipe.
+
+    `to` is a ZeroMQ address to bind, a recording's path, or any sink of samples.
+    """
+    scheme = scheme or Scheme()
+    if not isinstance(to, Block):
+        to = GnuRadioSink(str(to)) if is_address(to) else RecordingSink(to, scheme=scheme, sps=sps)
+    if isinstance(to, RecordingSink):
+        _refuse_same(payload, to.paths)
+    packer = Packer(scheme)
+    graph = _byte_source(payload) >> packer >> Framer(scheme) >> Encoder(scheme) >> Mapper(scheme)
+    graph = graph >> modulator(scheme, sps)
+    if isinstance(to, GnuRadioSink):
+        graph = graph >> Silence(*(sps * symbols for symbols in _SILENCE_SYMBOLS))
+    with (graph >> to).start() as run:
+        while (report := run.wait(_TICK_S)) is None:
+            if watcher:
+                watcher(run.report()[packer].get("bytes", 0))
+    counts = report[packer]
+    return Sent(counts["frames"], counts["bytes"], _named(counts["transfer"]))
+
+
+def receive(
+    source: Place | Block,
+    out: Place | IO[bytes],
+    scheme: Scheme | None = None,
+    *,
+    sps: int | None = None,
+    transfer: str | None = None,
+    watcher: Watcher | None = None,
+) -> Received:
+    """Demodulate one transfer into a file or a binary pipe, or raise `IncompleteTransfer`.
+
+    `source` is a ZeroMQ address to connect to, a recording's path, or any source of samples. The
+    frames name their scheme, so `scheme` is needed only for a code or a codebook of your own.
+    `sps` is by default what the recording says, or else 1.
+    """
+    scheme = scheme or Scheme()
+    if not isinstance(source, Block):
+        source = GnuRadioSource(str(source)) if is_address(source) else RecordingSource(source)
+    if isinstance(source, RecordingSource):
+        _refuse_same(out, source.paths)
+        sps = source.sps if sps is None else sps
+    sps = 1 if sps is None else sps
+    is_file = isinstance(out, str | os.PathLike) and not is_stream(out)
+    sink = FileSink(out) if is_file else PipeSink(out)  # type: ignore[arg-type]
+    unpacker = Unpacker(scheme, follow=True, transfer=_numbered(transfer))
+    graph = source >> synchroniser(sps, scheme) >> Demapper(scheme, follow=True)
+    graph = graph >> Decoder(scheme, follow=True) >> Deframer(scheme, follow=True)
+    with (graph >> unpacker >> sink).start() as run:
+        patience = _Patience(source) if isinstance(source, GnuRadioSource) else None
+        try:
+            while (report := run.wait(_TICK_S)) is None:
+                now = run.report()
+                if watcher:
+                    watcher(now[sink].get("bytes", 0))
+                if patience and patience.is_over(now[source], now[unpacker]):
+                    run.stop()
+        except KeyboardInterrupt:
+            run.stop()
+            report = run.wait()
+    assert report is not None
+    received = _result(report[unpacker], report[sink])
+    if received.missing:
+        raise IncompleteTransfer(_explain(received, report[source].get("items"), sps), received)
+    return received
+
+
+class _Patience:
+    """A radio's samples never stop, so its timeouts must also run while they bring no frames."""
+
+    def __init__(self, source: GnuRadioSource) -> None:
+        self._source = source
+        self._items = self._frames = 0
+        self._barren_s, self._then_s = 0.0, time.monotonic()
+
+    def is_over(self, source: dict[str, Any], unpacker: dict[str, Any]) -> bool:
+        items, frames, now_s = source.get("items", 0), unpacker.get("frames", 0), time.monotonic()
+        if frames != self._frames:
+            self._barren_s = 0.0
+        elif items != self._items:
+            # Time with no new samples is not counted: the chain may be compiling, or held up.
+            self._barren_s += now_s - self._then_s
+        self._items, self._frames, self._then_s = items, frames, now_s
+        return self._barren_s > (self._source.timeout_s if frames else self._source.wait_s)
+
+
+def _byte_source(payload: Place | bytes | IO[bytes]) -> Block:
+    if isinstance(payload, bytes | bytearray | memoryview):
+        return ArraySource(payload)
+    if isinstance(payload, str | os.PathLike) and not is_stream(payload):
+        return FileSource(payload)
+    return PipeSource(payload)
+
+
+def _refuse_same(file: Any, recording: list[Path]) -> None:
+    if isinstance(file, str | os.PathLike) and os.path.isfile(file):
+        for path in recording:
+            if path.exists() and path.samefile(file):
+                raise ValueError(f"{file} is both the input and the output; choose another name")
+
+
+def _named(transfer: int) -> str:
+    return f"{transfer:012x}"
+
+
+def _numbered(transfer: str | None) -> int | None:
+    if transfer is None:
+        return None
+    if len(transfer) != 12 or transfer.lower().strip("0123456789abcdef"):
+        raise ValueError(f"a transfer is 12 hexadecimal digits, as send prints; got {transfer!r}")
+    return int(transfer, 16)
+
+
+def _result(frames: dict[str, Any], written: dict[str, Any]) -> Received:
+    values = frames | written
+    values["missing"] = [tuple(gap) for gap in written["missing"]]
+    values["transfer"] = _named(frames["transfer"]) if frames["frames"] else None
+    values["other_transfers"] = {_named(name): count for name, count in frames["other_transfers"]}
+    return Received(**{field.name: values[field.name] for field in dataclasses.fields(Received)})
+
+
+def _explain(received: Received, samples: int | None, sps: int) -> str:
+    if received.frames:
+        gaps = [
+            f"{start} to {'the end (of unknown length)' if stop is None else stop - 1}"
+            for start, stop in received.missing[:_GAPS_NAMED]
+        ]
+        if more := len(received.missing) - len(gaps):
+            gaps.append(f"and {more} more ranges, which the JSON lists")
+        text = f"missing bytes {', '.join(gaps)}; the other {received.bytes} are "
+        text += f"in {received.path}, " if received.path else ""
+        text += "at their right offsets"
+    elif received.other_transfers:
+        text = "every byte is missing: that transfer was not heard"
+    elif received.frames_damaged:
+        text = f"every byte is missing: none of the {received.frames_damaged} frames found decoded"
+        text += "" if received.snr_db is None else f", at {received.snr_db:.1f} dB"
+        text += "; the sender needs a lower rate, or uses another code or codebook"
+    elif samples == 0:
+        text = "every byte is missing: no samples came"
+    else:
+        text = f"every byte is missing: no frame was found at sps {sps}; is that the sender's?"
+    if received.other_transfers:
+        others = ", ".join(f"{name} ({n} frames)" for name, n in received.other_transfers.items())
+        text += f". Other transfers were heard, and can be asked for by name: {others}"
+    return text

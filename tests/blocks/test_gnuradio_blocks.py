@@ -1,0 +1,193 @@
+"""The two socket blocks against plain ZeroMQ. tests/flowgraphs has them against GNU Radio."""
+
+import socket
+import struct
+import time
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import zmq
+
+from blocks import ports
+from blocks.array_sink import ArraySink
+from blocks.array_source import ArraySource
+from blocks.gnuradio_sink import GnuRadioSink
+from blocks.gnuradio_source import GnuRadioSource
+from blocks.runtime.block import Block, Port, RunError
+from pcdm.formats.gnuradio_items import ItemFormat
+from pcdm.formats.gnuradio_tags import read_header, write_header
+
+SAMPLES = np.arange(200_000, dtype=np.float32).view(np.complex64)
+FRAMES = Port("symbols", "complex64", 10)
+
+
+@pytest.fixture
+def address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@pytest.fixture
+def context():
+    context = zmq.Context()
+    context.rcvtimeo = context.sndtimeo = 30_000
+    yield context
+    context.destroy(0)
+
+
+class Until(Block):
+    """Ends the run after some items."""
+
+    def __init__(self, port, items):
+        self.input, self.left, self.batches = port, items, []
+
+    def process(self, batch):
+        self.batches.append(batch)
+        self.left -= batch.data.size
+        self.done = self.left <= 0
+
+
+def listen(context, address, messages, items, port=ports.SAMPLES, **options):
+    """Play messages to a source, and give the batches and its report."""
+    subscribes = options.get("pattern") == "sub"
+    source, until = GnuRadioSource(address, port, **options), Until(port, items)
+    with context.socket(zmq.XPUB if subscribes else zmq.PUSH) as peer:
+        peer.bind(address)
+        with (source >> until).start() as run:
+            if subscribes:
+                peer.recv()
+            for message in messages:
+                peer.send_multipart(message if isinstance(message, list) else [message])
+            return until.batches, run.wait()[source]
+
+
+def header(offset):
+    return struct.pack("<HBQQ", 0x5FF0, 1, offset, 0)
+
+
+@pytest.mark.parametrize("sink_binds", [True, False])
+@pytest.mark.parametrize(
+    ("sending", "taking", "options"),
+    [("push", "pull", {}), ("pub", "sub", {}), ("pub", "sub", {"tags": True, "key": "iq"})],
+)
+def test_nothing_is_lost_to_a_late_receiver(address, sink_binds, sending, taking, options):
+    sink = GnuRadioSink(address, pattern=sending, bind=sink_binds, **options)
+    source = GnuRadioSource(address, pattern=taking, bind=not sink_binds, **options)
+    until = Until(ports.SAMPLES, len(SAMPLES))
+    with (ArraySource(SAMPLES) >> sink).start() as run:
+        assert run.wait(0.05) is None
+        (source >> until).run()
+        assert run.wait()[sink]["items"] == len(SAMPLES)
+    assert np.array_equal(np.concatenate([batch.data[0] for batch in until.batches]), SAMPLES)
+
+
+@pytest.mark.parametrize(("pattern", "kind"), [("push", zmq.PULL), ("pub", zmq.SUB)])
+def test_nothing_is_lost_to_a_slow_receiver_at_exit(context, tmp_path_factory, pattern, kind):
+    class Trickle(Block):
+        input = output = ports.SAMPLES
+
+        def process(self, batch):
+            return (batch.carrying(row[None]) for row in batch.data.reshape(-1, 32))
+
+    address = f"ipc://{tmp_path_factory.mktemp('s')}/s"
+    samples, got = SAMPLES[: 32 * 900], b""
+    with context.socket(kind) as peer:
+        peer.rcvhwm = 2
+        if kind == zmq.SUB:
+            peer.subscribe(b"")
+        peer.connect(address)
+        with (
+            ArraySource(samples) >> Trickle() >> GnuRadioSink(address, pattern=pattern)
+        ).start() as run:
+            while len(got) < samples.nbytes:
+                got += peer.recv()
+                time.sleep(0.0002)
+            run.wait()
+    assert got == samples.tobytes()
+
+
+def test_messages_of_any_length_become_whole_frames(context, address):
+    raw = SAMPLES[:1000].tobytes()
+    cuts = [0, 0, 1, 3, *sorted(np.random.default_rng(0).integers(3, 8000, 60)), 8000]
+    messages = [raw[start:stop] for start, stop in pairwise(cuts)]
+    batches, _ = listen(context, address, messages, 1000, FRAMES)
+    assert np.array_equal(np.concatenate([b.data for b in batches]), SAMPLES[:1000].reshape(-1, 10))
+    assert np.concatenate([b.numbers for b in batches]).tolist() == list(range(100))
+
+
+def test_with_tags_a_gap_is_counted_and_the_frames_stay_aligned(context, address):
+    spans = [(3, 25), (47, 48), (48, 70)]
+    messages = [header(start) + SAMPLES[start:stop].tobytes() for start, stop in spans]
+    messages[2:2] = [b"junk", header(48) + b"odd"]
+    batches, report = listen(context, address, messages, 30, FRAMES, tags=True)
+    assert np.concatenate([b.numbers for b in batches]).tolist() == [1, 5, 6]
+    assert np.array_equal(
+        np.concatenate([b.data for b in batches]), SAMPLES.reshape(-1, 10)[[1, 5, 6]]
+    )
+    assert (report["items_lost"], report["messages_dropped"]) == (22, 2)
+
+
+def test_only_the_topic_key_itself_is_taken(context, address):
+    messages = [[b"iq2", SAMPLES[5:9].tobytes()], [b"iq", SAMPLES[:4].tobytes()]]
+    (batch,), _ = listen(context, address, messages, 4, pattern="sub", key="iq")
+    assert np.array_equal(batch.data[0], SAMPLES[:4])
+
+
+@pytest.mark.parametrize(
+    ("message", "options", "complaint"),
+    [
+        (header(0) + bytes(80), {}, "tags are off here.*Pass Tags"),
+        (bytes(80), {"tags": True}, "tags are on here.*Pass Tags"),
+        (header(0) + bytes(4), {"tags": True}, "not complex64.*IO Type"),
+        ([b"iq", bytes(80)], {"pattern": "sub"}, "topic key b'iq'"),
+    ],
+)
+def test_a_wrong_setting_is_named(context, address, message, options, complaint):
+    with pytest.raises(RunError, match=complaint):
+        listen(context, address, [message], 10, **options)
+
+
+def test_with_no_peer_both_end_by_themselves(address):
+    with pytest.raises(RunError, match=r"nobody listened.*PULL socket that connects"):
+        (ArraySource(SAMPLES) >> GnuRadioSink(address, wait_s=0.05)).run()
+    sink = ArraySink(ports.SAMPLES)
+    assert not len(sink.array((GnuRadioSource(address, wait_s=0.05) >> sink).run()))
+
+
+@pytest.mark.parametrize(
+    ("make", "complaint"),
+    [
+        (lambda: GnuRadioSink("tcp://*:5555"), "not on loopback"),
+        (lambda: GnuRadioSink("5555", pattern="pull"), "push or pub"),
+        (lambda: GnuRadioSink("5555", key="iq"), "no topic key"),
+        (lambda: GnuRadioSink("5555", unpacked=True), "are for data, message, word"),
+        (lambda: GnuRadioSource("5555", ports.llrs()), r"ports.llrs\(scheme\)"),
+        (lambda: GnuRadioSource("5555", timeout_s=float("nan")), "timeout_s must be"),
+    ],
+)
+def test_bad_options_are_refused_before_any_socket_opens(make, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        make()
+
+
+def test_frames_that_do_not_fill_their_last_byte():
+    ours = np.array([[0b00000011, 0b101]], np.uint8)
+    packed, unpacked = (ItemFormat("data", "uint8", 2, each, 11) for each in (False, True))
+    assert packed.to_items(ours).tolist() == [[0b11000000, 0b10100000]]
+    assert unpacked.to_items(ours).tolist() == [[1, 1, 0, 0, 0, 0, 0, 0, 1, 0, 1]]
+    assert np.array_equal(packed.from_items(np.array([[0b11000000, 0b10111111]], np.uint8)), ours)
+    assert np.array_equal(unpacked.from_items(unpacked.to_items(ours)), ours)
+
+
+def test_a_mangled_tag_header_never_raises_or_points_past_the_end():
+    random = np.random.default_rng(0)
+    good = write_header(9, [(9, "packet_len", 5), (14, "x", -1)])
+    assert read_header(good + b"items") == (9, len(good))
+    assert not any(read_header(good[:length]) for length in range(len(good)))
+    for _ in range(3000):
+        message = np.frombuffer(good + bytes(20), np.uint8).copy()
+        message[random.integers(11, len(good), 3)] = random.choice([*range(14), 255], 3)
+        found = read_header(message.tobytes())
+        assert found is None or 19 <= found[1] <= len(message)
