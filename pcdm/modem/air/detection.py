@@ -8,7 +8,7 @@ import numpy as np
 from pcdm._jit import frozen, inline, kernel
 from pcdm._lanes import load, mask_bits, most, splat, store
 from pcdm.modem.air._vectors import evens, floats, odds
-from pcdm.modem.air.header import CODED_BITS, TRELLIS_STEPS, decode
+from pcdm.modem.air.header import CODED_BITS, TRELLIS_STEPS, Header, decode, encode
 from pcdm.modem.air.layout import (
     HEAD_LENGTH,
     HEADER_PLACES,
@@ -23,6 +23,9 @@ from pcdm.modem.air.pulse import INTERPOLATOR_PHASES, INTERPOLATOR_TAPS, interpo
 REACH = 8
 """Samples that a detection reads before the frame's first symbol and after its head."""
 
+_NEARLY_AS_GOOD = 0.9
+"""Another valid header differs in enough bits to stay far below this share of the correlation."""
+_NO_GUESS = np.uint64(0), np.zeros(0, np.uint8)
 _SEGMENT = PREAMBLE_LENGTH // 4
 _SIGNS = 1 - 2 * PREAMBLE_BITS.astype(np.float32)
 _UNWHITEN = 1 - 2 * WHITENING.astype(np.float32)
@@ -36,7 +39,7 @@ _TONE_PARTS = frozen([_TONES.real, _TONES.imag], np.float32)
 
 
 class Detection(NamedTuple):
-    """A header whose CRC holds."""
+    """A header that was read."""
 
     position: int
     """The sample nearest to the frame's first symbol."""
@@ -112,8 +115,9 @@ def _carrier(head: Any, tones: Any, sums: Any) -> Any:
 
 @kernel
 def _detect(
-    parts: np.ndarray, count: int, step: int, threshold: float, taps: np.ndarray, tones: np.ndarray
+    parts: np.ndarray, count: int, step: int, threshold: float, guess: Any, tables: Any
 ) -> Any:
+    (guessed_word, guessed_bits), (taps, tones) = guess, tables
     sums, matches = np.empty(128, np.float32), np.empty(16, np.float32)
     head, soft = np.empty(HEAD_LENGTH, np.complex64), np.empty(CODED_BITS, np.float32)
     choices = np.empty(2 * TRELLIS_STEPS, np.uint64)
@@ -149,21 +153,32 @@ def _detect(
                 x = head[HEADER_PLACES[index]]
                 soft[2 * index] = x.real * _UNWHITEN[2 * index]
                 soft[2 * index + 1] = x.imag * _UNWHITEN[2 * index + 1]
-            word, valid = decode(soft, choices, sums)
+            word, valid, best = decode(soft, choices, sums)
+            if not valid and len(guessed_bits):
+                correlation = 0.0
+                for bit in range(CODED_BITS):
+                    correlation += -soft[bit] if guessed_bits[bit] else soft[bit]
+                word, valid = guessed_word, correlation > _NEARLY_AS_GOOD * best
             if valid:
                 return tried, first + lane - REACH, fraction, word, frequency, fit
     return tried, -1, 0.0, np.uint64(0), 0.0, 0.0
 
 
 def detect(
-    samples: np.ndarray, first: int, step: int, threshold: float
+    samples: np.ndarray, first: int, step: int, threshold: float, guess: Header | None = None
 ) -> tuple[Detection | None, int]:
     """The first header in a `Window`'s view, and how many preambles were tried to find it.
 
     `step` is the samples a symbol, 1 or 2. The view begins REACH samples before `first`, the
     earliest position to try, and ends a head and REACH samples after the last. A preamble is
     tried where its match is above `threshold`; noise passes t with a chance of (1 − t)^63.
+    Where the CRC fails, `guess` is taken if it fits nearly as well as the best codeword does.
     """
     count = len(samples) - 2 * REACH - step * HEAD_LENGTH
-    tried, at, *rest = _detect(floats(samples), count, step, threshold, interpolator(), _TONE_PARTS)
+    guessed = _NO_GUESS
+    if guess:
+        bits = encode(guess, np.array([guess.counter]))[0]
+        guessed = np.uint64(guess.pack()), bits.astype(np.uint8)
+    tables = interpolator(), _TONE_PARTS
+    tried, at, *rest = _detect(floats(samples), count, step, threshold, guessed, tables)
     return (Detection(first + at, *rest) if at >= 0 else None), tried

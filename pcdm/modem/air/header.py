@@ -141,9 +141,10 @@ _weave_high = shuffler([lane + part for lane in range(16, 32) for part in (0, 32
 
 @inline
 def decode(soft: Any, choices: Any, metrics: Any) -> Any:
-    """Viterbi's algorithm on 240 soft bits (positive for 0): the word, and if its CRC holds.
+    """Viterbi's algorithm on 240 soft bits (positive for 0).
 
-    `choices` (uint64, 2 a trellis step) and `metrics` (64 float32) are scratch space.
+    Returns the word, whether its CRC holds, and its codeword's correlation with `soft`. `choices`
+    (uint64, 2 a trellis step) and `metrics` (64 float32) are scratch space.
     """
     low = high = splat(np.float32(0), 32)
     for step in range(TRELLIS_STEPS):
@@ -162,6 +163,7 @@ def decode(soft: Any, choices: Any, metrics: Any) -> Any:
     for other in range(64):
         if metrics[other] > metrics[state]:
             state = other
+    correlation = metrics[state] * CODED_BITS / (3 * TRELLIS_STEPS)
     word = sent_crc = 0
     for step in range(TRELLIS_STEPS - 1, _CHECKED_BITS // 2 - 1, -1):
         place = _CHECKED_BITS * 3 // 2 - 1 - step
@@ -173,4 +175,4 @@ def decode(soft: Any, choices: Any, metrics: Any) -> Any:
     crc = 0xFFFF
     for place in range(63, -1, -1):
         crc = (crc << 1 & 0xFFFF) ^ (0x1021 * ((crc >> 15 ^ word >> place) & 1))
-    return np.uint64(word), crc == sent_crc
+    return np.uint64(word), crc == sent_crc, correlation

@@ -127,17 +127,14 @@ class FrameFinder:
 
     def _find(self) -> Frame | None:
         stop = self.window.end - REACH - self._step * HEAD_LENGTH
-        if expected := self._expected:
-            if expected.stop > stop:
+        if self._expected and self._last:
+            if self._expected.stop > stop:
                 return None
-            self._expected = None
-            found, tried = self._detect(expected.start, expected.stop, _EXPECTING)
-            if found and self._last and self._number(found) == self._last.number + 1:
-                self.counts.detected += tried
-                if frame := self._read(found):
-                    return frame
+            expected, self._expected = self._expected, None
+            if frame := self._follow(self._last, expected):
+                return frame
         while self._scan < stop:
-            found, tried = self._detect(self._scan, stop, _SEARCHING)
+            found, tried = self._detect(range(self._scan, stop), _SEARCHING)
             self.counts.detected += tried
             if found is None:
                 self._scan = stop
@@ -145,9 +142,23 @@ class FrameFinder:
                 return frame
         return None
 
-    def _detect(self, start: int, stop: int, threshold: float) -> tuple[Detection | None, int]:
-        view = self.window.view(start - REACH, stop + self._step * HEAD_LENGTH + REACH)
-        return detect(view, start, self._step, threshold)
+    def _follow(self, last: Frame, expected: range) -> Frame | None:
+        """The frame after `last`, if it is in its place. A weak header may lean on the last one."""
+        found, tried = self._detect(expected, _EXPECTING)
+        if tried and not found:
+            guess = Header.of(last.scheme)._replace(counter=(last.number + 1) % COUNTER_PERIOD)
+            found, tried = self._detect(expected, _EXPECTING, guess)
+        if found is None or self._number(found) != last.number + 1:
+            return None
+        self.counts.detected += tried
+        return self._read(found)
+
+    def _detect(
+        self, places: range, threshold: float, guess: Header | None = None
+    ) -> tuple[Detection | None, int]:
+        end = places.stop + self._step * HEAD_LENGTH + REACH
+        view = self.window.view(places.start - REACH, end)
+        return detect(view, places.start, self._step, threshold, guess)
 
     def _number(self, found: Detection) -> int:
         """The least number above the last one that ends in this header's counter."""

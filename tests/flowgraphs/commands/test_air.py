@@ -1,0 +1,32 @@
+import json
+
+import pytest
+
+from flowgraphs.measure.air_test import crossing_db
+
+
+def test_every_impairment_at_once_costs_under_three_tenths_of_a_db(cli):
+    result = cli("air", "--fer", 0.2, "--errors", 30, "--frames", 400, "--seconds", 0.2, "--json")
+    found = json.loads(result.stdout)
+    assert 0 < found["shift_db"] < 0.3
+    assert found["overhead"] < 0.05
+    assert not any(point["frames_lost"] for point in found["impaired"]["points"])
+    assert found["speed"]["frames_right"] == found["speed"]["frames"]
+
+
+def test_the_summary_says_when_the_shift_is_unknown(cli):
+    result = cli("air", "--sps", 1, "--step", 2, "--frames", 4, "--seconds", 0)
+    assert "unknown: raise --frames" in result.stdout
+
+
+@pytest.mark.parametrize("option", ["--sps", "--fer", "--step", "--seconds"])
+def test_a_bad_option_is_named(cli, option):
+    result = cli("air", option, -1)
+    assert result.exit_code == 2
+    assert option.strip("-") in result.stderr
+
+
+def test_the_crossing_is_interpolated_on_a_logarithmic_scale():
+    points = [{"snr_db": snr, "fer": fer} for snr, fer in [(1, 1), (2, 1e-2), (3, 1e-4), (4, 0)]]
+    assert crossing_db(points, 1e-3) == pytest.approx(2.5)
+    assert crossing_db(points, 1e-5) is None
