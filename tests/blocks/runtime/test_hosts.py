@@ -1,0 +1,198 @@
+"""HostSink and HostSource over real tcp on loopback."""
+
+import dataclasses
+import time
+
+import msgpack
+import numpy as np
+import pytest
+import zmq
+
+from blocks.runtime import (
+    Batch,
+    Endpoint,
+    HostSink,
+    HostSource,
+    RunError,
+    line,
+    make_keys,
+    messages,
+)
+from blocks.runtime import endpoint as endpoint_module
+from blocks.runtime import host_sink as host_sink_module
+
+
+@pytest.fixture(params=["sender binds", "receiver binds"])
+def ends(request, address):
+    binds = request.param == "sender binds"
+    return Endpoint(address, binds), Endpoint(address, not binds)
+
+
+@pytest.fixture
+def start():
+    """Starts graphs that are aborted at the end of the test, not waited for."""
+    runs = []
+    yield lambda graph, *options: runs.append(graph.start(*options)) or runs[-1]
+    for run in runs:
+        kill(run)
+
+
+def kill(run):
+    run.__exit__(KeyboardInterrupt)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_stream_arrives_whole_in_any_order_of_starting(kit, start, ends, order):
+    graphs = [
+        kit.Count(500) >> HostSink(ends[0], kit.PORT),
+        HostSource(ends[1], kit.PORT) >> kit.Keep(),
+    ]
+    first = start(graphs[::order][0])
+    assert first.wait(0.15) is None
+    sent, taken = (run.wait(30) for run in [first, start(graphs[::order][1])][::order])
+    assert taken["Keep"] == {"numbers": [*range(500)], "values": [*range(500)], "stream_end": 500}
+    assert taken["HostSource"]["frames_lost"] == sent["HostSink"]["frames_unsent"] == 0
+    assert taken["HostSource"]["ended"] and sent["HostSink"]["ended"]
+
+
+def test_keys_work_in_every_placement_and_large_batches_are_split(
+    kit, start, address, placement, tmp_path
+):
+    make_keys(keys := tmp_path / "keys")
+    receiver = start(HostSource(Endpoint(address, True, keys), kit.PORT) >> kit.Keep(), placement)
+    source = kit.Count(150_000, width=1, size=150_000)
+    start(source >> HostSink(Endpoint(address, False, keys), kit.PORT), placement).wait(30)
+    assert receiver.wait(30)["Keep"]["values"] == list(range(150_000))
+
+
+def test_a_wrong_key_is_reported_and_the_right_one_still_joins(kit, start, ends, tmp_path):
+    for name in ("right", "wrong"):
+        make_keys(tmp_path / name)
+
+    def sender(name, first):
+        end = dataclasses.replace(ends[0], keys=tmp_path / name)
+        return start(kit.Count(9, first=first) >> HostSink(end, kit.PORT))
+
+    end = dataclasses.replace(ends[1], keys=tmp_path / "right")
+    receiver, stranger = start(HostSource(end, kit.PORT) >> kit.Keep()), sender("wrong", 100)
+    kit.until(lambda: "key file" in (receiver.report()["HostSource"]["last_trouble"] or ""))
+    assert not stranger.report()["HostSink"]["joined"]
+    kill(stranger)
+    sender("right", 0)
+    assert receiver.wait(30)["Keep"]["numbers"] == list(range(9))
+
+
+def test_other_settings_are_an_error_at_both_ends(kit, start, ends):
+    ours, theirs = (dataclasses.replace(kit.PORT, fingerprint=text) for text in ("aa", "bb"))
+    runs = [
+        start(kit.Count() >> HostSink(ends[0], ours)),
+        start(HostSource(ends[1], theirs) >> kit.Keep()),
+    ]
+    for run in runs:
+        with pytest.raises(RunError, match="fingerprint aa are sent, but bb is taken"):
+            run.wait(30)
+
+
+def test_a_latecomer_cannot_disturb_a_running_link(kit, start, address):
+    ours, theirs = (dataclasses.replace(kit.PORT, fingerprint=text) for text in ("aa", "bb"))
+    receiver = start(HostSource(Endpoint(address, True), ours) >> kit.Keep(0.002))
+    sender = start(kit.Count() >> HostSink(Endpoint(address, False), ours))
+    kit.until(lambda: receiver.report()["Keep"]["numbers"])
+    with pytest.raises(RunError, match="fingerprint"):
+        start(kit.Count() >> HostSink(Endpoint(address, False), theirs)).wait(30)
+    start(kit.Count(first=10**9) >> HostSink(Endpoint(address, False), ours))
+    kit.until(lambda: "second peer" in (receiver.report()["HostSource"]["last_trouble"] or ""))
+    sender.stop()
+    assert receiver.wait(30)["Keep"]["numbers"] == list(range(sender.wait(30).blocks[0].frames))
+
+
+def test_a_stalled_receiver_holds_the_sender_back(kit, start, ends, tmp_path):
+    class Gate(kit.Keep):
+        def process(self, batch):
+            kit.until((tmp_path / "open").exists)
+            super().process(batch)
+
+    sender = start(kit.Count(200, size=1) >> HostSink(ends[0], kit.PORT), "inline")
+    receiver = start(HostSource(ends[1], kit.PORT) >> Gate(), "inline")
+    # The one that the receiver holds, a window, and the one that waits for credit.
+    most = 1 + line.WINDOW_BATCHES + 1
+    kit.until(lambda: sender.report().blocks[0].frames >= most)
+    assert sender.wait(0.25) is None
+    assert sender.report().blocks[0].frames == most
+    (tmp_path / "open").touch()
+    assert receiver.wait(30)["Gate"]["numbers"] == list(range(200))
+
+
+def test_a_restarted_sender_carries_on(kit, start, ends):
+    receiver = start(HostSource(ends[1], kit.PORT) >> kit.Keep(0.001))
+    sender = start(kit.Count() >> HostSink(ends[0], kit.PORT))
+    kit.until(lambda: receiver.report()["Keep"]["numbers"])
+    kill(sender)
+    sink = HostSink(ends[0], kit.PORT)
+    first = sink.position()
+    start(kit.Count(30, first=first) >> sink)
+    report = receiver.wait(30)
+    assert first > 0
+    assert report["Keep"]["numbers"] == list(range(first + 30))
+
+
+def test_frames_that_die_with_a_relay_are_counted_even_at_the_very_end(kit, start, ends, tmp_path):
+    onward = Endpoint(f"ipc://{tmp_path}/s", True), Endpoint(f"ipc://{tmp_path}/s", False)
+
+    def relay(function):
+        sink = HostSink(onward[1], kit.PORT, relay=True)
+        return start(HostSource(ends[1], kit.PORT) >> kit.Apply(function) >> sink, "threads", 1)
+
+    def stall(batch):
+        if batch.numbers[0] < 24:
+            yield batch
+        while batch.numbers[0] >= 24:
+            yield time.sleep(0.01)
+
+    receiver = start(HostSource(onward[0], kit.PORT) >> kit.Keep())
+    sender, doomed = start(kit.Count(30) >> HostSink(ends[0], kit.PORT)), relay(stall)
+    kit.until(lambda: doomed.report()["HostSource"]["ended"])
+    kit.until(lambda: len(receiver.report()["Keep"]["numbers"]) == 24)
+    kill(doomed)
+    assert sender.wait(0) is None
+    relay(lambda batch: batch)
+    report = receiver.wait(30)
+    assert report["Keep"]["numbers"] == list(range(24))
+    assert (report["HostSource"]["frames_lost"], report["Keep"]["stream_end"]) == (6, 30)
+    assert sender.wait(30)["HostSink"]["ended"]
+
+
+def test_a_stopped_relay_does_not_end_the_stream(kit, start, ends, tmp_path):
+    receiver = start(HostSource(ends[1], kit.PORT) >> kit.Keep())
+    source = HostSource(Endpoint(f"ipc://{tmp_path}/s", True), kit.PORT)
+    relay = start(source >> HostSink(ends[0], kit.PORT, relay=True))
+    relay.stop()
+    assert not relay.wait(30)["HostSink"]["ended"]
+    assert receiver.wait(0.25) is None
+
+
+def test_a_stop_does_not_wait_for_an_absent_peer(kit, start, ends, monkeypatch):
+    monkeypatch.setattr(host_sink_module, "PATIENCE_S", 0.1)
+    sender = start(kit.Count() >> HostSink(ends[0], kit.PORT))
+    kit.until(lambda: sender.report().blocks[0].frames)
+    sender.stop()
+    report = sender.wait(30)
+    assert report["HostSink"]["frames_unsent"] == report.blocks[0].frames
+    assert HostSink(ends[0], kit.PORT).position(lambda values: not values["joined"]) is None
+
+
+def test_rubbish_is_counted_and_the_run_goes_on(kit, start, ends, monkeypatch):
+    monkeypatch.setattr(messages, "DATA_LIMIT_BYTES", 1000)
+    monkeypatch.setitem(endpoint_module._DEFAULTS, zmq.MAXMSGSIZE, 10_000)
+    receiver = start(HostSource(ends[1], kit.PORT) >> kit.Keep())
+    large = Batch.of(np.zeros((1, 200), np.int64))
+    header, data = messages.parts_of(messages.Message("batch", kit.PORT, 1, 1, batch=large))
+    rubbish = [[b""], [b"\xc1"], [msgpack.packb([1])], [header], [header, b"short"], [header, data]]
+    with ends[0].open(zmq.DEALER) as socket:
+        for parts in rubbish:
+            socket.send_multipart(parts)
+        kit.until(lambda: receiver.report()["HostSource"]["dropped"] == len(rubbish))
+        socket.send(bytes(20_000))
+        kit.until(lambda: receiver.report()["HostSource"]["disconnections"])
+    start(kit.Count(9) >> HostSink(ends[0], kit.PORT))
+    assert receiver.wait(30)["Keep"]["numbers"] == list(range(9))
