@@ -201,16 +201,19 @@ def _recover(
         _smooth(nodes, states, walk)
         gain, noise = _gain_and_noise(nodes, states, frequency, gain, scatter)
         estimates[0, frame], estimates[1, frame], estimates[2, frame] = gain, frequency, noise
-        table = int(max(10 / STEP_DB * math.log10(noise / least_noise) + 0.5, 0.0))
-        for left in range(passes if table < len(tables) else 0, -1, -1):
+        level = 10 / STEP_DB * math.log10(noise / least_noise) + 0.5
+        useful = level < len(tables)
+        chosen = int(level) if useful and level > 0 else 0
+        table, weight = tables[chosen], information[chosen]
+        for left in range(passes if useful else 0, -1, -1):
             for index in range(len(nodes)):
                 node, state = nodes[index], states[index]
                 if node.known:
                     continue
                 real, imag = _corrected(row, node, state.phase, frequency, gain, spare)
                 if left:
-                    state.weight = information[table] * node.length
-                    score = _score(real, imag, tables[table], reach, places, spare)
+                    state.weight = weight * node.length
+                    score = _score(real, imag, table, reach, places, spare)
                     state.measured = state.phase + score / state.weight
                 elif node.length == 16:
                     store_complex(target, node.index, real, imag)

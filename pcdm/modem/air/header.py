@@ -41,6 +41,7 @@ class Header(NamedTuple):
     counter: int = 0
 
     @classmethod
+    @functools.lru_cache(1024)
     def of(cls, scheme: Scheme) -> Header:
         """The header of the scheme's frame 0."""
         if scheme.shaped_bits >> _WIDTHS[3]:

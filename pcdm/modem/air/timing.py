@@ -113,7 +113,9 @@ def _recover(
         for run in range(0, count, 16):
             first = min(run, count - 16)
             position = MARGIN + 2 * first + delay + clock * (2 * first + 15)
-            fine = int(min(max(position, 3.0), width - 37.0) * INTERPOLATOR_PHASES + 0.5)
+            # Keeps the loads inside the row, also where the position is NaN.
+            position = min(position, width - 37.0) if position > 3 else 3.0
+            fine = int(position * INTERPOLATOR_PHASES + 0.5)
             base, row = frame * width + fine // INTERPOLATOR_PHASES - 3, fine % INTERPOLATOR_PHASES
             s0 = s1 = s2 = s3 = splat(np.float32(0), 16)
             for tap in range(INTERPOLATOR_TAPS):

@@ -63,6 +63,13 @@ def test_a_burst_on_a_few_pilots_spoils_nothing_else():
     assert found.snr_db.mean() == pytest.approx(13, abs=0.4)
 
 
+def test_nan_stays_in_its_frame():
+    frames, _ = received(Scheme(), 13.0, 3)
+    frames[1] = np.nan
+    payload, _ = recover(Scheme(), frames)
+    assert np.isfinite(payload).all(axis=1).tolist() == [True, False, True]
+
+
 @pytest.mark.parametrize("value", [0, 1e-30, 1, 1e12])
 def test_nonsense_gives_finite_results(value):
     payload, found = recover(Scheme(), np.full((1, 5373), value, np.complex64))

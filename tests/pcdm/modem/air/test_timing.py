@@ -35,6 +35,13 @@ def test_a_loud_burst_at_the_end_does_not_upset_the_rest():
     assert np.mean(abs(timed[0] - symbols)[:5200] ** 2) < 1e-4
 
 
+def test_nan_stays_in_its_frame():
+    rows = np.ones((3, 10781), np.complex64)
+    rows[1] = np.nan
+    timed, _ = recover_timing(rows, np.array([0, np.nan, 0]))
+    assert np.isfinite(timed).all(axis=1).tolist() == [True, False, True]
+
+
 def test_silence_gives_silence():
     timed, clock = recover_timing(np.zeros((2, 10781), np.complex64), np.zeros(2))
     assert timed.shape == (2, 5373)
