@@ -24,7 +24,7 @@ _ENDS = {HostSource.__name__: "from", HostSink.__name__: "to"}
 @click.option(
     "--bind",
     type=click.Choice(["from", "to", "both", "none"]),
-    default="from",
+    default="to",
     help="Which address to listen on. The other is connected to.",
 )
 @click.option("--keys", type=shared.EXISTING_FILE, help="A file from `pcdm keys`.")
