@@ -9,6 +9,7 @@ import functools
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import from_dtype, types
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
@@ -45,6 +46,15 @@ def turn_table(width: int) -> np.ndarray:
     return table
 
 
+def _keep_loop_rolled(builder: Any) -> None:
+    """Emit nothing, in a way that stops LLVM from unrolling the loop around it.
+
+    Loops over rings are a few turns long, so unrolling only adds branches and compile time.
+    """
+    nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+    builder.call(nothing, [], attrs=("convergent", "nounwind"))
+
+
 @intrinsic
 def load_ring(_: Any, array: Any, index: Any, turn: Any, table: Any) -> Any:
     """The ring at `index`, turned: lane i gets the stored lane (i + places) mod width."""
@@ -55,6 +65,7 @@ def load_ring(_: Any, array: Any, index: Any, turn: Any, table: Any) -> Any:
             pointer = _pointer(context, builder, types.none(kind), (source, start), vector.llvm)
             return builder.load(pointer, align=1, typ=vector.llvm)
 
+        _keep_loop_rolled(builder)
         if not _stored_once(array.dtype):
             return load(array, args[0], builder.add(args[1], args[2]))
         ring, order = load(array, args[0], args[1]), load(table, args[3], args[2])
@@ -69,6 +80,8 @@ def store_ring(_: Any, array: Any, index: Any, width: Any, value: Any) -> Any:
     value = value if isinstance(value, Vector) else array.dtype
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if isinstance(value, Vector):
+            _keep_loop_rolled(builder)
         starts = [args[1]] if _stored_once(array.dtype) else [args[1], builder.add(*args[1:3])]
         for start in starts:
             pointer = _pointer(context, builder, signature, (args[0], start), args[3].type)

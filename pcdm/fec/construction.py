@@ -17,16 +17,18 @@ WINDOW = 48
 #: The weight of each message column. The heavy ones come first, where the link puts the most
 #: significant amplitude bit.
 WEIGHTS = (9,) * 80 + (3,) * 304
-PASSES = 3
 
 # Coprime to the ring and near its golden section: any run of columns goes evenly round it.
 _STRIDE = 37
 _MIDDLE_ROW, _MIDDLE_SHIFT = 23, 1
-# A cycle costs the product of its columns' harms, since light columns make trapping sets.
-_HARM = {2: 128, 3: 64, 4: 12}
+# A cycle costs the product of its columns' harms, in 1024ths. What rescues a cycle of wrong bits
+# is the checks that its columns have outside it, and a column of weight 2 has none. So even long
+# cycles along the dual diagonal are trapping sets, and light columns must look that far.
+_HARM, _HARM_BITS = {2: 512, 3: 32}, 10
+_LONGEST_CYCLE, _LONGEST_HEAVY_CYCLE = 30, 8
+_FOUR_CYCLE_PENALTY = 1 << 20
 # The least reliable bits of 64-QAM land here.
 _WEAK_COLUMNS = slice(160, 320)
-_SIX_CYCLE, _FOUR_CYCLE = 1 << 10, 1 << 40
 
 
 @kernel
@@ -37,73 +39,82 @@ def _cycle_costs(
     walks: np.ndarray,
     at_rows: np.ndarray,
     at_columns: np.ndarray,
-    costs: np.ndarray,
 ) -> None:
-    """Add up the cycles of 4, 6 and 8 that a one in each row of column `root`'s first bit closes.
+    """Sum the harm of the walks from column `root`'s first bit to each row, by their length.
 
-    `walks[e, i]` sums the harm of the walks from that bit that enter row i of edge e's block.
+    `at_rows[s]` gets those through s more columns. `walks[e, i]` holds those that enter row i of
+    edge e's block. `at_columns` has each block twice, so that a shift is a slice.
     """
     size = CIRCULANT
     for edge in range(len(edges)):
         if edges[edge, 1] == root:
-            walks[edge, -edges[edge, 2] % size] = 1
-            at_rows[0, edges[edge, 0], -edges[edge, 2] % size] = 1
-    for step, weight in enumerate((_FOUR_CYCLE, _SIX_CYCLE, 1)):
+            row, place = edges[edge, 0], -edges[edge, 2] % size
+            walks[edge, place] = at_rows[0, row, place] = 1 << 36
+    for step in range(len(at_rows) - 1):
+        at_columns[:] = 0
         for edge in range(len(edges)):
-            walk, shift = walks[edge], edges[edge, 2]
-            row, column = at_rows[step, edges[edge, 0]], at_columns[step, edges[edge, 1]]
+            walk, row = walks[edge], at_rows[step, edges[edge, 0]]
+            column = at_columns[edges[edge, 1], edges[edge, 2] :]
             for place in range(size):
                 # A walk may leave by any edge but the one that it came by.
                 walk[place] = row[place] - walk[place]
-                column[np.uint64((place + shift) & (size - 1))] += walk[place]
+                column[place] += walk[place]
+        for column in at_columns:
+            for place in range(size):
+                column[place] = column[place + size] = column[place] + column[place + size]
         for edge in range(len(edges)):
-            walk, shift, harm = walks[edge], edges[edge, 2], harms[edges[edge, 1]]
-            row, column = at_rows[step + 1, edges[edge, 0]], at_columns[step, edges[edge, 1]]
+            walk, row = walks[edge], at_rows[step + 1, edges[edge, 0]]
+            column, harm = at_columns[edges[edge, 1], edges[edge, 2] :], harms[edges[edge, 1]]
             for place in range(size):
-                walk[place] = harm * (column[np.uint64((place + shift) & (size - 1))] - walk[place])
+                walk[place] = harm * (column[place] - walk[place]) >> _HARM_BITS
                 row[place] += walk[place]
-        for row in range(len(costs)):
-            for place in range(size):
-                costs[row, place] += weight * at_rows[step + 1, row, place]
 
 
-def _place(shifts: np.ndarray, harms: np.ndarray, column: int, rows: np.ndarray, salt: str) -> None:
+def _place(
+    shifts: np.ndarray,
+    harms: np.ndarray,
+    memory: list[np.ndarray],
+    column: int,
+    rows: np.ndarray,
+    salt: str,
+) -> None:
     """Give the column a circulant in one of `rows`, where it closes the least harmful cycles."""
-    height, width = shifts.shape
     filled = np.flatnonzero(shifts >= 0)
-    edges = np.column_stack([*np.divmod(filled, width), shifts.ravel()[filled]])
-    shapes = ((len(edges),), (4, height), (3, width), (height,))
-    *memory, costs = (np.zeros((*shape, CIRCULANT), np.int64) for shape in shapes)
-    _cycle_costs(edges, harms, column, *memory, costs)
+    edges = np.column_stack([*np.divmod(filled, shifts.shape[1]), shifts.ravel()[filled]])
+    longest = _LONGEST_CYCLE if harms[column] > 1 else _LONGEST_HEAVY_CYCLE
+    walks, at_rows, at_columns = memory[0], memory[1][: longest // 2], memory[2]
+    walks[: len(edges)] = at_rows[:] = 0
+    _cycle_costs(edges, harms, column, walks, at_rows, at_columns)
+    costs = _FOUR_CYCLE_PENALTY * at_rows[1] + at_rows[2:].sum(axis=0)
     best = np.argwhere(costs[rows] == costs[rows].min())
     row, place = best[int.from_bytes(hashlib.sha256(salt.encode()).digest()) % len(best)]
     shifts[rows[row], column] = -place % CIRCULANT
 
 
-def design_shifts(
-    height: int = BLOCK_ROWS,
-    weights: tuple[int, ...] = WEIGHTS,
-    window: int = WINDOW,
-    passes: int = PASSES,
-) -> np.ndarray:
-    """A base matrix with message columns of these weights, then the parity's staircase."""
-    parity = staircase_shifts(height, min(_MIDDLE_ROW, window // 2 - 1), _MIDDLE_SHIFT)
-    shifts = np.hstack([np.full((height, len(weights)), -1), parity]).astype(np.int8)
-    harms = np.array([_HARM.get(w, 1) for w in (*weights, *(parity >= 0).sum(axis=0))])
+def design_shifts() -> np.ndarray:
+    """The base matrix: the message's columns, then the parity's staircase."""
+    parity = staircase_shifts(BLOCK_ROWS, _MIDDLE_ROW, _MIDDLE_SHIFT)
+    shifts = np.hstack([np.full((BLOCK_ROWS, len(WEIGHTS)), -1), parity]).astype(np.int8)
+    harms = np.array([_HARM.get(w, 1) for w in (*WEIGHTS, *(parity >= 0).sum(axis=0))])
     harms[_WEAK_COLUMNS] += harms[_WEAK_COLUMNS] // 2
+    shapes = [
+        (sum(WEIGHTS) + 2 * BLOCK_ROWS + 1, CIRCULANT),
+        (_LONGEST_CYCLE // 2, BLOCK_ROWS, CIRCULANT),
+        (len(harms), 2 * CIRCULANT),
+    ]
+    memory = [np.empty(shape, np.int64) for shape in shapes]
     # Columns with the most to lose choose first.
-    order = np.argsort(-harms[: len(weights)], kind="stable")
+    order = np.argsort(-harms[: len(WEIGHTS)], kind="stable")
     for column in order:
-        span = (column * _STRIDE + np.arange(window)) % height
-        for part, rows in enumerate(np.array_split(span, weights[column])):
+        span = (column * _STRIDE + np.arange(WINDOW)) % BLOCK_ROWS
+        for part, rows in enumerate(np.array_split(span, WEIGHTS[column])):
             load = (shifts[rows] >= 0).sum(axis=1)
-            _place(shifts, harms, column, rows[load == load.min()], f"{column} {part}")
+            _place(shifts, harms, memory, column, rows[load == load.min()], f"{column} {part}")
     # The early choices were blind to the later ones, so choose every shift again.
-    for turn in range(1, passes):
-        for column in order:
-            for row in np.flatnonzero(shifts[:, column] >= 0):
-                shifts[row, column] = -1
-                _place(shifts, harms, column, np.array([row]), f"{column} {row} {turn}")
+    for column in order:
+        for row in np.flatnonzero(shifts[:, column] >= 0):
+            shifts[row, column] = -1
+            _place(shifts, harms, memory, column, np.array([row]), f"{column} {row} 1")
     # Turning a block column changes no cycle. With its last shift 0, the decoder finds a frame
     # in the order in which it arrives.
     last = np.array([column[column >= 0][-1] for column in shifts.T])

@@ -117,7 +117,7 @@ def make_schedule(
     erased: Any,
     surely_zero: Any,
 ) -> Schedule:
-    """The tables for a posterior of the type of `erased`, given the word's and message's columns."""
+    """The tables for a posterior of `erased`'s type, given the word's and message's columns."""
     dtype = erased.dtype
     length = ring_length(circulants.size)
     frames, ring_count = LANES // length, matrix.width // length
