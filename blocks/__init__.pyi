@@ -7,7 +7,10 @@ from .deframer import Deframer as Deframer
 from .demapper import Demapper as Demapper
 from .encoder import Encoder as Encoder
 from .framer import Framer as Framer
+from .impairments import Impairments as Impairments
 from .mapper import Mapper as Mapper
+from .packer import Packer as Packer
+from .rate_controller import RateController as RateController
 from .runtime.block import Batch as Batch
 from .runtime.block import Block as Block
 from .runtime.block import Port as Port
@@ -15,5 +18,7 @@ from .runtime.block import RunError as RunError
 from .runtime.block import Source as Source
 from .runtime.endpoint import Endpoint as Endpoint
 from .runtime.graph import Graph as Graph
+from .runtime.report import BlockReport as BlockReport
 from .runtime.report import Report as Report
 from .runtime.run import Run as Run
+from .snr_reporter import SnrReporter as SnrReporter

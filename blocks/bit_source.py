@@ -25,6 +25,13 @@ def checked_count(name: str, value: int, least: int = 0) -> int:
     return int(value)
 
 
+def checked_symbol_rate(symbol_rate: float | None) -> float | None:
+    """`symbol_rate`, if a stream can be paced at it."""
+    if symbol_rate is not None and not 1 <= symbol_rate <= 1e12:
+        raise ValueError(f"the symbol rate must be from 1 to 1e12 a second; got {symbol_rate}")
+    return symbol_rate
+
+
 class BitSource(Source):
     """Sends `frames` frames numbered from `first`, or runs until stopped.
 
@@ -42,10 +49,11 @@ class BitSource(Source):
         first: int = 0,
         symbol_rate: float | None = None,
     ) -> None:
-        if symbol_rate is not None and not 1 <= symbol_rate <= 1e12:
-            raise ValueError(f"the symbol rate must be from 1 to 1e12 a second; got {symbol_rate}")
         self.scheme, self.seed = checked_scheme(scheme), int(checked_seed(seed))
-        self.first, self.symbol_rate = checked_count("first", first), symbol_rate
+        self.first, self.symbol_rate = (
+            checked_count("first", first),
+            checked_symbol_rate(symbol_rate),
+        )
         self._end = FRAME_LIMIT if frames is None else first + checked_count("frames", frames)
         self.output = ports.data(scheme)
 

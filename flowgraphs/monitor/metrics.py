@@ -38,12 +38,15 @@ class _Metrics(Collector):
         for name, text in _COUNTERS.items():
             counter = CounterMetricFamily(f"pcdm_{name}", text, labels=["snr_db"])
             for snr_db, point in points.items():
-                counter.add_metric([snr_db], point[name])
+                if point[name] is not None:
+                    counter.add_metric([snr_db], point[name])
             yield counter
         for rate in ("fer", "ber"):
             text = f"The {rate.upper()}, and the ends of its 95 % interval"
             gauge = GaugeMetricFamily(f"pcdm_{rate}", text, labels=["snr_db", "value"])
             for snr_db, point in points.items():
+                if point[rate] is None:
+                    continue
                 values = (point[rate], *point[f"{rate}_interval"])
                 for label, value in zip(("measured", "low", "high"), values, strict=True):
                     gauge.add_metric([snr_db, label], value)

@@ -48,7 +48,7 @@ class Status:
             results = [b.values for b in (report.blocks if report else []) if "fer" in b.values]
         points = [_brief(each) for result in results for each in result.get("by_snr") or [result]]
         current = _brief(results[-1]) if results else None
-        self._update_pictures(report, current and current["snr_db"])
+        self._update_pictures(report, current["snr_db"] if current else None)
         if current and current["frames"]:
             self._update_history(points, current, _first(report, "snr_db"))
         self.latest = {

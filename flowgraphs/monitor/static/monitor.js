@@ -11,7 +11,7 @@ const byId = (id) => document.getElementById(id);
 const count = (value) => value.toLocaleString("en");
 const fixed = (value, digits) => (value == null ? "–" : value.toFixed(digits));
 const rate = (point, name) =>
-  point[name] ? point[name].toExponential(2) : `< ${point[`${name}_interval`][1].toExponential(1)}`;
+  point[name] == null ? "–" : point[name] ? point[name].toExponential(2) : `< ${point[`${name}_interval`][1].toExponential(1)}`;
 
 function element(tag, content, properties = {}) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -76,7 +76,7 @@ function drawHistory(history) {
   const line = (value, style) => ({ mode: "lines", x, y: history.map((e) => value(e) || null), ...style });
   const errors = RATES.flatMap(([key, name, color]) => [
     ...[0, 1].map((end) =>
-      line((e) => e[`${key}_interval`][end], { showlegend: false, line: { color, width: 1, dash: "dot" } })),
+      line((e) => e[`${key}_interval`]?.[end], { showlegend: false, line: { color, width: 1, dash: "dot" } })),
     line((e) => e[key], { name, line: { color } }),
   ]);
   plot("errors", errors, "seconds", "error rate", {}, { type: "log", exponentformat: "e", dtick: 1 });
@@ -123,7 +123,7 @@ function showFigures(status) {
     ...figures.map(([name, value]) => element("div", [element("dt", name), element("dd", value)])));
   byId("settings").replaceChildren(...status.points.map((p) => element("tr", [
     fixed(p.snr_db, 2), count(p.frames), count(p.frame_errors), count(p.undetected_frame_errors),
-    count(p.frames_lost), rate(p, "fer"), rate(p, "ber"), p.ber_before_decoding.toExponential(2),
+    count(p.frames_lost), rate(p, "fer"), rate(p, "ber"), p.ber_before_decoding?.toExponential(2) ?? "–",
     fixed(p.mean_iterations, 2),
   ].map((cell) => element("td", cell)))));
   showGraph(status.blocks, status.links);

@@ -1,0 +1,43 @@
+import os
+import signal
+import sys
+import threading
+import time
+
+import pytest
+from distributed import Client, LocalCluster
+
+from flowgraphs import LinkTest
+from pcdm import Scheme
+
+SNRS = [12.4, 12.6, 12.7]
+LIMITS = dict(frames=2500, errors=120)
+
+
+def test_counts_are_the_same_on_a_cluster_that_loses_a_worker(counts):
+    expected = [counts(point) for point in LinkTest(Scheme()).sweep(SNRS, **LIMITS)]
+    assert {point[1].frames == 2500 for point in expected} == {True, False}
+    loopback = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_port=0)
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback)
+    with cluster, Client(cluster, set_as_default=False) as client:
+        test, killed = LinkTest(Scheme()), []
+        victim, process_id = next(iter(client.run(os.getpid).items()))
+
+        def kill_when_busy():
+            for _ in range(6000):
+                if len(test.results()) > 1 and client.processing().get(victim):
+                    killed.append(os.kill(process_id, signal.SIGKILL))
+                    return
+                time.sleep(0.01)
+
+        killer = threading.Thread(target=kill_when_busy, daemon=True)
+        killer.start()
+        points = test.sweep(SNRS, scheduler=cluster.scheduler_address, **LIMITS)
+        assert killed
+    assert [counts(point) for point in points] == expected
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(ValueError, match=r"extra \[cluster\]"):
+        LinkTest(Scheme()).sweep([13], frames=1, scheduler="tcp://127.0.0.1:1")

@@ -1,0 +1,53 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from blocks import BerSink, Graph
+from flowgraphs import Monitor, link_blocks
+from pcdm import Scheme
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+class Marked(BerSink):
+    name = MARKUP
+
+
+@pytest.fixture
+def page():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        if os.environ.get("PCDM_REQUIRE_PEERS"):
+            pytest.fail("Chromium is required, and is not installed")
+        pytest.skip("Chromium is not installed (Debian's package chromium)")
+    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+    quiet += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+        yield browser.new_page()
+        browser.close()
+
+
+def test_the_page_draws_sets_the_snr_and_keeps_names_as_text(page):
+    expect.set_options(timeout=60_000)
+    problems, requests = [], []
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda line: line.type == "error" and problems.append(line.text))
+    page.on("request", lambda request: requests.append(request.url))
+    chain = [*link_blocks(Scheme(), 14, symbol_rate=5e5)[:-1], Marked(Scheme())]
+    with Graph(*chain).start(seconds=120) as run, Monitor(run, 0, channel=chain[4]) as monitor:
+        page.goto(monitor.url)
+        expect(page.locator(".block b").last).to_have_text(MARKUP)
+        expect(page.locator("#amplitudes .barlayer .point")).to_have_count(4)
+        expect(page.locator("#constellation image")).to_have_count(1)
+        expect(page.locator("#throughput .scatterlayer .trace")).to_have_count(1)
+        page.fill("#snr", "11")
+        page.click("button")
+        expect(page.locator("#settings tr")).to_have_count(2)
+        expect(page.locator("#settings tr").last).to_contain_text("1.00e+0")
+        assert page.locator("img").count() == 0
+        assert not problems
+    expect(page.locator("#state")).to_contain_text("ended")
+    assert all(url.startswith((monitor.url, "data:", "blob:")) for url in requests)
