@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -29,7 +29,7 @@ class GnuRadioBlock(Block):
         self,
         address: str,
         port: Port,
-        patterns: dict[str, int],
+        patterns: Mapping[str, int],
         pattern: str,
         bind: bool,
         *,

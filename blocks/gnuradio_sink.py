@@ -71,15 +71,14 @@ class GnuRadioSink(GnuRadioBlock):
 
     def finish(self) -> Iterator[None]:
         # Two looks in a row must find nothing: ZeroMQ may hold a few bytes of a finished message.
-        looks = [1, 1]
+        looks, last = [1, 1], self._last
 
         def taken() -> bool:
             time.sleep(_STEP_MS / 1000)
-            looks[:] = looks[1], (not last.done) + self._peers.unread_bytes()
+            looks[:] = looks[1], (last is not None and not last.done) + self._peers.unread_bytes()
             return not any(looks) or not self._peers.connections
 
-        if (last := self._last) is not None:
-            yield from self._wait(taken)
+        yield from self._wait(taken)
         self._socket.linger = 1000
 
     def report(self) -> dict[str, Any]:

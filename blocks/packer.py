@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from blocks import ports
+from blocks._scheme_block import checked_scheme
 from blocks.runtime.block import Batch, Block
 from pcdm.payload import packet
 from pcdm.scheme import Scheme
@@ -21,8 +22,8 @@ class Packer(Block):
 
     input = ports.BYTES
 
-    def __init__(self, scheme: Scheme, follow: bool = False) -> None:
-        packet.capacity(scheme.data_bits)
+    def __init__(self, scheme: Scheme, *, follow: bool = False) -> None:
+        packet.capacity(checked_scheme(scheme).data_bits)
         self.scheme, self.follow = scheme, follow
         self.output = ports.data(None if follow else scheme)
         self._frames = self._offset = 0

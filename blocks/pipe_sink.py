@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import IO, Any
 
@@ -36,13 +37,14 @@ class PipeSink(Block):
         else:
             self._file = self.pipe
 
-    def process(self, batch: Batch) -> None:
+    def process(self, batch: Batch) -> Iterator[None]:
         position, offset = self._ranges.end, self._ranges.place(batch.meta)
         fresh = memoryview(batch.data.tobytes())[max(position - offset, 0) :]
         if not fresh:
             return
         for start in range(position, offset, len(_ZEROS)):
             self._write(_ZEROS[: offset - start])
+            yield None
         self._write(fresh)
         self._file.flush()
         start = max(position, offset)

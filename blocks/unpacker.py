@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from blocks import ports
+from blocks._scheme_block import checked_scheme
 from blocks.runtime.block import Batch, Block
 from pcdm.payload import packet
 from pcdm.payload.progress import Progress
@@ -23,10 +24,12 @@ class Unpacker(Block):
 
     output = ports.BYTES
 
-    def __init__(self, scheme: Scheme, follow: bool = False, transfer: int | None = None) -> None:
+    def __init__(
+        self, scheme: Scheme, *, follow: bool = False, transfer: int | None = None
+    ) -> None:
         if transfer is not None:
             packet.check_transfer(transfer)
-        self.scheme, self.follow, self.transfer = scheme, follow, transfer
+        self.scheme, self.follow, self.transfer = checked_scheme(scheme), follow, transfer
         self.input = ports.data(None if follow else scheme)
         self._reset()
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -88,7 +89,7 @@ class IncompleteTransfer(RunError):
 
 def is_address(place: Place) -> bool:
     """Whether this names a ZeroMQ socket, not a recording."""
-    return isinstance(place, str) and "://" in place
+    return isinstance(place, str) and bool(re.search(r"://|:\d+$", place))
 
 
 def send(

@@ -110,8 +110,10 @@ class RecordingReader:
         self._headers = [
             (int(c["core:sample_start"]) - first, int(c["core:header_bytes"])) for c in padded
         ]
-        if isinstance(fields.get("pcdm:sps"), int):
-            self.sps = fields["pcdm:sps"]
+        if (sps := fields.get("pcdm:sps")) is not None:
+            if not isinstance(sps, int | float) or sps % 1 != 0:
+                raise ValueError(f"{self.path}: pcdm:sps must be a whole number; got {sps!r}")
+            self.sps = int(sps)
         return core
 
     def _trim(self, size: int, fields: dict[str, Any]) -> None:
@@ -119,7 +121,8 @@ class RecordingReader:
             self._size = max(size - trailing, 0)
 
     def _look_inside(self) -> None:
-        sizes, texts = {}, {}
+        sizes: dict[str, int] = {}
+        texts: dict[str, bytes] = {}
         for name, size, opener in self._members():
             sizes[name] = size
             # macOS adds a "._" twin of each file to an archive.

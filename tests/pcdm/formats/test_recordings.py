@@ -119,8 +119,10 @@ def test_headers_and_trailers_of_another_container_are_skipped(tmp_path):
 
 def test_untidy_metadata_reads_like_clean(tmp_path):
     path = describe(tmp_path / "a.sigmf-meta", sample_rate="2M", author=None)
-    path.write_bytes(codecs.BOM_UTF16_LE + (path.read_text() + "\r\n").encode("utf-16-le"))
+    text = path.read_text().replace('"core:author"', '"pcdm:sps": 2.0,\r\n"core:author"')
+    path.write_bytes(codecs.BOM_UTF16_LE + text.encode("utf-16-le"))
     SIGNAL.tofile(tmp_path / "a.sigmf-data")
+    assert RecordingReader(path).sps == 2
     assert np.array_equal(read(path), SIGNAL)
 
 
