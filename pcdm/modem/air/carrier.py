@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pcdm._jit import inline, kernel
-from pcdm._lanes import convert, least, load, most, store, total
+from pcdm._lanes import convert, least, load, most, splat, store, total
 from pcdm.modem.air._vectors import LANES, floats, load_complex, rotated, store_complex
 from pcdm.modem.air.layout import HEAD_LENGTH, PILOT_SPACING, frame_length, known_symbols
 from pcdm.modem.air.phase_score import ENTRIES, STEP_DB, make_scores
@@ -154,6 +154,24 @@ def _gain_and_noise(nodes: Any, states: Any, frequency: Any, gain: Any, scatter:
 
 
 @inline
+def _gain_correction(row: Any, gain: Any, noise: Any, known: Any, energy_variance: Any) -> Any:
+    """The factor by which the frame's power corrects the known symbols' gain.
+
+    Those alone are off by 1 % at 13 dB, and the decoder feels 2 %. The two estimates are weighed
+    by their variances. If they disagree, the payload is damaged or not random, and is ignored.
+    """
+    squares, count = splat(np.float32(0), 16), len(row) // 16 * 8
+    for at in range(0, 2 * count, 16):
+        squares += load(row, at, 16) * load(row, at, 16)
+    excess = (total(squares) / (count * gain**2) - 2 * noise - 1) / 2
+    by_known = noise / known
+    by_power = (energy_variance / 4 + noise + noise**2) / count + noise**2 / known
+    if excess**2 < 16 * (by_known + by_power):
+        return math.sqrt(max(1 + 2 * excess * by_known / (by_known + by_power), 0.25))
+    return 1.0
+
+
+@inline
 def _corrected(row: Any, node: Any, phase: Any, frequency: Any, gain: Any, spare: Any) -> Any:
     """A payload node's symbols with the channel undone, padded with zeros to 16."""
     if node.length == 16:
@@ -184,6 +202,7 @@ def _recover(
     known: np.ndarray,
     nodes: np.ndarray,
     scores: Any,
+    energy_variance: float,
     walk: float,
     estimates: np.ndarray,
     payload: np.ndarray,
@@ -200,6 +219,8 @@ def _recover(
         frequency = _follow(nodes, states, frequency, gain, noise, walk)
         _smooth(nodes, states, walk)
         gain, noise = _gain_and_noise(nodes, states, frequency, gain, scatter)
+        factor = _gain_correction(row, gain, noise, known.shape[1], energy_variance)
+        gain, noise = gain * factor, noise / factor**2
         estimates[0, frame], estimates[1, frame], estimates[2, frame] = gain, frequency, noise
         level = 10 / STEP_DB * math.log10(noise / least_noise) + 0.5
         useful = level < len(tables)
@@ -226,9 +247,10 @@ def _recover(
 
 
 @functools.lru_cache(256)
-def _tables(scheme: Scheme) -> tuple[np.ndarray, tuple[Any, ...]]:
-    constellation = scheme.constellation
-    return _nodes(scheme.symbols), tuple(make_scores(constellation.points, constellation.prior))
+def _tables(scheme: Scheme) -> tuple[np.ndarray, tuple[Any, ...], float]:
+    points, prior = scheme.constellation.points, scheme.constellation.prior
+    energy_variance = float(prior @ abs(points) ** 4) - 1
+    return _nodes(scheme.symbols), tuple(make_scores(points, prior)), energy_variance
 
 
 def recover_carrier(

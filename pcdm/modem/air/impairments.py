@@ -96,7 +96,7 @@ def _turn(
     turns = np.zeros(len(wander) + 16, np.float32)
     for index in range(len(wander)):
         turns[index] = phase * (1 / _TURN)
-        phase = (phase + step + np.int64(wander[index] * np.float64(_TURN))) & (_TURN - 1)
+        phase = (phase + step + int(wander[index] * np.float64(_TURN))) & (_TURN - 1)
     for at in range(0, len(wander), 16):
         real, imag = load_complex(parts, at)
         real, imag = rotated(real, imag, load(turns, at, 16))
@@ -109,7 +109,7 @@ class RadioChannel:
     """y[m] = gain·(x(m·(1 + clock) − delay)·exp(jθ[m]) + noise[m]), however x is cut up."""
 
     def __init__(self, distortion: Distortion, seed: int = 0) -> None:
-        self._distortion, self._seed = distortion, checked_seed(seed)
+        self._distortion, self._seed = distortion, int(checked_seed(seed))
         self._ratio = 1 + distortion.clock_ppm * 1e-6
         self._window = Window(math.ceil(distortion.delay) + 16)
         self._phase = round(distortion.phase / math.tau * _TURN) % _TURN

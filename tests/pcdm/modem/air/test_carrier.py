@@ -54,6 +54,21 @@ def test_the_snr_is_unbiased_also_where_nothing_could_decode(snr_db, linewidth):
     assert found.snr_db.std() < 0.5
 
 
+def test_the_payloads_power_sharpens_the_gain():
+    _, found = recover(Scheme(), received(Scheme(), 13.0, 200)[0])
+    known_symbols_alone = (2 * 10**1.3 * 253) ** -0.5
+    assert np.mean((found.gain / 250 - 1) ** 2) ** 0.5 < 0.7 * known_symbols_alone
+
+
+def test_a_payload_that_is_not_random_does_not_bend_the_gain():
+    scheme = Scheme()
+    symbols = scheme.map(scheme.encode(scheme.frame(np.zeros((1, 2560), np.uint8))))
+    frames = assemble(scheme, np.zeros(1, np.uint64), symbols)
+    noise = np.random.default_rng(0).normal(0, 0.05, 2 * frames.size).view(complex)
+    _, found = recover_carrier(scheme, frames + noise, np.zeros(1, np.uint64), 0.0)
+    assert found.gain[0] == pytest.approx(1, abs=0.01)
+
+
 def test_a_burst_on_a_few_pilots_spoils_nothing_else():
     scheme = Scheme()
     frames, ideal = received(scheme, 13.0, 8)
