@@ -24,7 +24,7 @@ def data(scheme: Scheme | None = None) -> Port:
 
 
 def message(scheme: Scheme | None = None) -> Port:
-    """The code's k packed message bits: the amplitudes' labels, then the extra data bits."""
+    """The code's k packed message bits: the data bits that pick signs, then the labels."""
     if scheme is None:
         return Port("message", "uint8")
     return Port("message", "uint8", byte_count(scheme.code.k), scheme.fingerprint)

@@ -150,6 +150,23 @@ class Scheme:
         return self._label_planes * 2 * self.symbols
 
     @functools.cached_property
+    def _lead(self) -> int:
+        """The sign bits that open the word, before the first plane.
+
+        Codes put their heavy columns first, and signs there gain up to 0.12 dB over labels.
+        """
+        if self.matcher != "uniform":
+            return self.code.sent_message_bits - self._label_bits
+        return 2 * self.symbols if self.qam == 16 else 0
+
+    @functools.cached_property
+    def _extra_runs(self) -> list[tuple[int, int, int]]:
+        """Where the unshaped bits lie: (in the data, in the message, how many)."""
+        sent, punctured = self.code.sent_message_bits, self.code.k - self.code.sent_message_bits
+        runs = [(self.shaped_bits, 0, self._lead), (self.shaped_bits + self._lead, sent, punctured)]
+        return [run for run in runs if run[2]]
+
+    @functools.cached_property
     def data_bits(self) -> int:
         """Information bits in a frame: the shaped ones, then those that pick signs."""
         return self.shaped_bits + self.code.k - self._label_bits
@@ -212,14 +229,19 @@ class Scheme:
             raise ValueError(f"a scheme's key is text such as {self.key!r}; got {key!r}")
         return _sibling(self, key)
 
+    def planes_of(self, positions: np.ndarray) -> np.ndarray:
+        """Which bit of a symbol's label each of these positions in the word is."""
+        return (positions - self._lead) % self.code.n // (self.code.n // self.constellation.planes)
+
     def frame(self, data: np.ndarray) -> np.ndarray:
         """Packed data (frames, data_bits) → the code's packed message (frames, k)."""
         data = checked_rows(data, self.data_bits, "data")
         if self.shaper is None:
             return data
-        message = write_labels(self.shaper.match_packed(data), self._label_planes, self.code.k)
-        extra = self.code.k - self._label_bits
-        copy_bits(data, self.shaped_bits, message, self._label_bits, extra)
+        amplitudes = self.shaper.match_packed(data)
+        message = write_labels(amplitudes, self._label_planes, self._lead, self.code.k)
+        for in_data, in_message, count in self._extra_runs:
+            copy_bits(data, in_data, message, in_message, count)
         return message
 
     def amplitudes(self, message: np.ndarray) -> np.ndarray:
@@ -227,7 +249,7 @@ class Scheme:
         if self.rate is None:
             raise ValueError(f"{self} has no shaped amplitudes")
         message = checked_rows(message, self.code.k, "a message")
-        return read_labels(message, self._label_planes, 2 * self.symbols)
+        return read_labels(message, self._label_planes, self._lead, 2 * self.symbols)
 
     def deframe(self, message: np.ndarray) -> np.ndarray:
         """The inverse of `frame`. Any message at all gives data."""
@@ -235,8 +257,8 @@ class Scheme:
         if self.shaper is None:
             return message
         data = self.shaper.dematch_packed(self.amplitudes(message), byte_count(self.data_bits))
-        extra = self.code.k - self._label_bits
-        copy_bits(message, self._label_bits, data, self.shaped_bits, extra)
+        for in_data, in_message, count in self._extra_runs:
+            copy_bits(message, in_message, data, in_data, count)
         return data
 
     def encode(self, message: np.ndarray) -> np.ndarray:
@@ -246,7 +268,7 @@ class Scheme:
     def map(self, word: np.ndarray) -> np.ndarray:
         """Packed word (frames, n) → complex64 (frames, symbols)."""
         word = checked_rows(word, self.code.n, "a word")
-        return map_words(word, self.constellation, self.symbols)
+        return map_words(word, self.constellation, self._lead, self.symbols)
 
     def demap(self, symbols: Any, snr_db: float | np.ndarray) -> np.ndarray:
         """(frames, symbols) at one Es/N0, or one for each frame → int8 LLRs (frames, n)."""
@@ -254,7 +276,7 @@ class Scheme:
             raise ValueError(
                 f"symbols must have the shape (frames, {self.symbols}); got {np.shape(symbols)}"
             )
-        return demap_symbols(symbols, self.constellation, snr_db)
+        return demap_symbols(symbols, self.constellation, self._lead, snr_db)
 
     @functools.cached_property
     def _identity(self) -> tuple[Any, ...]:

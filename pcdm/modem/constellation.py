@@ -92,7 +92,7 @@ def _circular() -> np.ndarray:
 
 
 def _cross() -> np.ndarray:
-    """Two sign bits, and three that pick a point of the quadrant."""
+    """Bits 1 and 2 are the signs, and the others pick a point of the quadrant."""
     labels = np.arange(32)
-    points = np.array(_CROSS_QUADRANT)[labels >> 2]
-    return points.real * (1 - 2 * (labels & 1)) + 1j * points.imag * (1 - (labels & 2))
+    points = np.array(_CROSS_QUADRANT)[labels & 1 | labels >> 3 << 1]
+    return points.real * (1 - (labels & 2)) + 1j * points.imag * (1 - (labels >> 1 & 2))

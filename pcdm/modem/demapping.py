@@ -48,9 +48,9 @@ def _table(constellation: Constellation, tenths_db: int) -> tuple[np.ndarray, np
 
 @kernel
 def _look_up(
-    received: np.ndarray, table: np.ndarray, density: Any, planes: int, llrs: np.ndarray
+    received: np.ndarray, table: np.ndarray, density: Any, planes: int, lead: int, llrs: np.ndarray
 ) -> None:
-    width, count = received.shape[1], llrs.shape[1] // planes
+    width, bits, count = received.shape[1], llrs.shape[1], llrs.shape[1] // planes
     reals = width // count
     side = 2048 if reals == 1 else 256
     tail = np.zeros(32, np.float32)
@@ -80,16 +80,18 @@ def _look_up(
                     group = table[plane // 4]
                     for index in range(size):
                         found[index] = group[cells[index]]
-                shift, at = 8 * (plane % 4), plane * count + first
-                for index in range(0, size - 63, 64):
+                shift, at = 8 * (plane % 4), (lead + plane * count + first) % bits
+                whole = min(size, bits - at) & ~63
+                for index in range(0, whole, 64):
                     llr = convert(load(found, index, 64) >> shift, np.int8)
-                    store(llrs, frame * llrs.shape[1] + at + index, llr)
-                for index in range(size & ~63, size):
-                    llrs[frame, at + index] = np.int8(found[index] >> shift)
+                    store(llrs, frame * bits + at + index, llr)
+                for index in range(whole, size):
+                    place = at + index - bits * (at + index >= bits)
+                    llrs[frame, place] = np.int8(found[index] >> shift)
 
 
 def demap_symbols(
-    symbols: np.ndarray, constellation: Constellation, snr_db: float | np.ndarray
+    symbols: np.ndarray, constellation: Constellation, lead: int, snr_db: float | np.ndarray
 ) -> np.ndarray:
     """(frames, symbols) → int8 LLRs in word order. A frame whose SNR is NaN gets zeros."""
     received = frozen(symbols, np.complex64).view(np.float32)
@@ -107,7 +109,7 @@ def demap_symbols(
             continue
         tenths_db = round(10 * min(max(snrs[start], -SNR_LIMIT_DB), SNR_LIMIT_DB))
         table, density = _table(constellation, tenths_db)
-        _look_up(received[start:stop], table, density, constellation.planes, llrs[start:stop])
+        _look_up(received[start:stop], table, density, constellation.planes, lead, llrs[start:stop])
     return llrs
 
 

@@ -21,7 +21,8 @@ def random_word(constellation, symbols, frames=3):
     count = symbols * (2 if constellation.is_square else 1)
     planes = np.random.default_rng(symbols).integers(0, 2, (frames, constellation.planes, count))
     labels = (planes << np.arange(constellation.planes)[:, None]).sum(axis=1)
-    return pack(planes.reshape(frames, -1)), constellation.values[labels]
+    lead = count * 2 // 5 * constellation.is_square
+    return pack(np.roll(planes.reshape(frames, -1), lead, 1)), lead, constellation.values[labels]
 
 
 @each_case
@@ -42,26 +43,26 @@ def test_neighbours_differ_in_one_bit(qam):
 def test_labels_are_gray_codes_in_planes(planes, count):
     index = np.random.default_rng(count).integers(0, 1 << planes, (3, count))
     expected = np.hstack([(index ^ index >> 1) >> bit & 1 for bit in reversed(range(planes))])
-    rows = write_labels(2 * index + 1, planes, planes * count + 5)
-    assert np.array_equal(unpack(rows, planes * count + 5), np.pad(expected, ((0, 0), (0, 5))))
-    assert np.array_equal(read_labels(rows, planes, count), 2 * index + 1)
+    rows = write_labels(2 * index + 1, planes, 3, planes * count + 5)
+    assert np.array_equal(unpack(rows, planes * count + 5), np.pad(expected, ((0, 0), (3, 2))))
+    assert np.array_equal(read_labels(rows, planes, 3, count), 2 * index + 1)
 
 
 @each_case
 @pytest.mark.parametrize("symbols", [1, 81, 1100])
 def test_mapping_looks_up_each_label(constellation, snr_db, symbols):
-    word, values = random_word(constellation, symbols)
-    mapped = map_words(word, constellation, symbols)
+    word, lead, values = random_word(constellation, symbols)
+    mapped = map_words(word, constellation, lead, symbols)
     assert np.allclose(mapped.view(np.float32) if constellation.is_square else mapped, values)
 
 
 @each_case
 @pytest.mark.parametrize("symbols", [1, 81, 1100])
 def test_llrs_are_bayes_rule(constellation, snr_db, symbols):
-    word, _ = random_word(constellation, symbols)
+    word, lead, _ = random_word(constellation, symbols)
     n0 = 10 ** (-round(snr_db, 1) / 10)
     noise = np.random.default_rng(1).normal(0, (n0 / 2) ** 0.5, (3, 2 * symbols)).view(complex)
-    received = map_words(word, constellation, symbols) + noise
+    received = map_words(word, constellation, lead, symbols) + noise
     y = received.view(float) if constellation.is_square else received
     metric = (
         np.log(constellation.probabilities) - abs(y[..., None] - constellation.values) ** 2 / n0
@@ -71,7 +72,8 @@ def test_llrs_are_bayes_rule(constellation, snr_db, symbols):
     exact = np.hstack(
         [logsumexp(metric[..., ~o], -1) - logsumexp(metric[..., o], -1) for o in ones]
     )
-    llrs = demap_symbols(received, constellation, snr_db)
+    exact = np.roll(exact, lead, 1)
+    llrs = demap_symbols(received, constellation, lead, snr_db)
     error = llrs / LLR_STEPS - exact.clip(-127 / LLR_STEPS, 127 / LLR_STEPS)
     assert abs(error[abs(exact) < 8]).max(initial=0) < 0.5 / LLR_STEPS + 0.3
     assert error.std() < 0.2
@@ -83,12 +85,12 @@ def test_llrs_are_bayes_rule(constellation, snr_db, symbols):
 def test_samples_that_are_not_finite_say_nothing(constellation, snr_db):
     received = np.ones((2, 70), np.complex64)
     received[0] = [complex(np.nan, np.nan), complex(np.inf, -np.inf)] * 35
-    llrs = demap_symbols(np.vstack([received, received[1:]]), constellation, [9, 9, np.nan])
+    llrs = demap_symbols(np.vstack([received, received[1:]]), constellation, 0, [9, 9, np.nan])
     assert [bool(row.any()) for row in llrs] == [False, True, False]
 
 
 def test_each_frame_may_have_its_own_snr():
     constellation, snrs = Constellation.uniform(16), [3.0, 3.0, 9.0, 3.0]
     received = np.full((4, 50), 0.2 + 0.5j)
-    alone = [demap_symbols(received[:1], constellation, snr)[0] for snr in snrs]
-    assert np.array_equal(demap_symbols(received, constellation, np.array(snrs)), alone)
+    alone = [demap_symbols(received[:1], constellation, 0, snr)[0] for snr in snrs]
+    assert np.array_equal(demap_symbols(received, constellation, 0, np.array(snrs)), alone)
