@@ -13,9 +13,11 @@ from pcdm._bits import byte_count
 from pcdm._jit import frozen, inline, kernel
 from pcdm._lanes import count_ones, leading_zeros, load, mask_bits, select, store
 from pcdm.shaping.ccdm_composition import choose_composition
-from pcdm.shaping.framing_walk import LANES, peek
+from pcdm.shaping.framing_levels import peek
 from pcdm.shaping.matcher import Matcher, trimmed
 
+_TOGETHER = 8
+"""Frames that take turns, so that one's work hides the wait for another's division."""
 _PRECISION = 56
 """The width is kept between 2^56 and 2^57, in units of the bit at `position`."""
 _FRACTION = 128
@@ -35,7 +37,7 @@ class ConstantCompositionMatcher(Matcher):
         super().__init__(ask, bits, amplitudes)
         counts = choose_composition(self.ask, self.bits, self.amplitudes)
         self.composition = tuple(counts.tolist())
-        self._start = np.zeros((LANES, _STATE), np.int64)
+        self._start = np.zeros((_TOGETHER, _STATE), np.int64)
         self._start[:, 1:_WIDTH] = np.pad(counts, (0, 16 - self.ask)).cumsum()
         self._start[:, _WIDTH] = 1 << _PRECISION
         self._start[:, _POSITION] = _FRACTION + self.bits - _PRECISION
@@ -50,16 +52,16 @@ class ConstantCompositionMatcher(Matcher):
         numbers = np.zeros((len(rows), _FRACTION // 8 + rows.shape[1] + 8), np.uint8)
         numbers[:, _FRACTION // 8 :] = trimmed(rows, self.bits, rows.shape[1] + 8)
         amplitudes = np.empty((len(rows), self.amplitudes), np.uint8)
-        for first in range(0, len(rows), LANES):
-            group = slice(first, first + LANES)
+        for first in range(0, len(rows), _TOGETHER):
+            group = slice(first, first + _TOGETHER)
             _narrow(numbers[group], self._start.copy(), amplitudes[group])
         return amplitudes
 
     def _dematch(self, amplitudes: NDArray[np.uint8]) -> NDArray[np.uint8]:
         digits = np.zeros((len(amplitudes), (_FRACTION + self.bits) // 32 + 3), np.int64)
         digits[:, : _FRACTION // 32] = (1 << 32) - 1  # Rounds the sum up.
-        for first in range(0, len(amplitudes), LANES):
-            group = slice(first, first + LANES)
+        for first in range(0, len(amplitudes), _TOGETHER):
+            group = slice(first, first + _TOGETHER)
             _add_up(frozen(amplitudes[group], np.uint8), self._start.copy(), digits[group])
         return digits[:, _FRACTION // 32 :].astype("<u4").view(np.uint8)[:, : byte_count(self.bits)]
 

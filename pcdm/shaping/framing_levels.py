@@ -18,6 +18,19 @@ _EACH_32 = 0x0000000100000001
 
 
 @inline
+def peek(rows: np.ndarray, position: int) -> int:
+    """At least 57 bits from bit `position` of the whole array on. Nothing checks bounds."""
+    return np.int64(load_word(rows, position >> 3)) >> (position & 7)
+
+
+@inline
+def append(rows: np.ndarray, position: int, value: int) -> None:
+    """Write up to 57 bits at `position`, past which the row is still zero."""
+    last = rows.flat[np.uint64(position >> 3)]
+    store_word(rows, position >> 3, last | value << (position & 7))
+
+
+@inline
 def _masks(width: int) -> tuple[int, int, int, int]:
     """Where the levels of eight amplitudes lie: one by one, in pairs, in fours, all together."""
     return (
@@ -81,5 +94,5 @@ def unpack_levels(rows: np.ndarray, width: int, amplitudes: np.ndarray) -> None:
             store(amplitudes, target, x << 1 | _EACH_8)
             source, target = source + 8 * width, target + 64
         for index in range(count & 63):
-            word = np.int64(load_word(rows, source + (index * width >> 3))) >> (index * width & 7)
+            word = peek(rows, 8 * source + index * width)
             amplitudes[frame, (count & ~63) + index] = 2 * (word & (1 << width) - 1) + 1

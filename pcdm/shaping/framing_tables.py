@@ -18,6 +18,8 @@ PAYLOAD = 24
 BOUNDARY = WINDOW
 """The link that ends a word. A link is 16 × a table's start + its width, so this one leads to the
 table at the very start, which is kept for `with_phrases`."""
+IDLE = 16 << WINDOW
+"""The link to a table of one entry, which does nothing and leads to itself."""
 
 _MOST_ENTRIES = 1 << 23
 
@@ -46,6 +48,7 @@ class Tables(NamedTuple):
 
     entries: NDArray[np.int64]
     roots: NDArray[np.int64]
+    has_phrases: bool = False
 
 
 @inline
@@ -60,9 +63,9 @@ def fields(entry: int) -> tuple[int, int, int, int]:
 
 
 @inline
-def place(link: int, window: int) -> np.uint64:
+def place(link: int, window: int) -> int:
     """Where the linked table keeps the entry for these source bits."""
-    return np.uint64((link >> 4) + (window & (1 << (link & 15)) - 1))
+    return (link >> 4) + (window & (1 << (link & 15)) - 1)
 
 
 def build_tables(sources: Strings, targets: Strings, sizes: NDArray[np.int64]) -> Tables:
@@ -70,9 +73,9 @@ def build_tables(sources: Strings, targets: Strings, sizes: NDArray[np.int64]) -
     books = np.repeat(np.arange(len(sizes)), sizes)
     # The word that opens a table is then the longest to pass through it, and sets its width.
     order = np.argsort(books * (1 << 16) - sources.bits)
-    roots = np.zeros(len(sizes) + 1, np.int64)
+    roots = np.zeros(len(sizes), np.int64)
     # Narrow tables are slower, but hold the longest words that a codebook may have.
-    for width, room in ((8, max(len(sizes) << 14, 1 << 17)), (4, 1 << 21), (2, _MOST_ENTRIES)):
+    for width, room in ((8, max(len(sizes) << 15, 1 << 17)), (4, 1 << 21), (2, _MOST_ENTRIES)):
         entries = np.zeros(room, np.int64)
         roots[:] = BOUNDARY
         if used := _insert_words(sources, targets, books, order, width, entries, roots):
@@ -96,7 +99,7 @@ def with_phrases(tables: Tables) -> Tables:
         payload |= fits * value << emitted
         consumed, emitted = consumed + fits * length, emitted + fits * count
     entries[indices] = _entry.py_func(consumed, emitted, payload, link)
-    return Tables(entries, tables.roots)
+    return Tables(entries, tables.roots, has_phrases=True)
 
 
 @inline
@@ -121,7 +124,7 @@ def _insert_words(
     roots: np.ndarray,
 ) -> int:
     """Return the number of entries used, or 0 if there is no room."""
-    used = 1 << WINDOW
+    entries[IDLE >> 4], used = _entry(0, 0, 0, IDLE), (IDLE >> 4) + 1
     for word in order:
         length = (sources.edges[word + 1] - sources.edges[word]) * sources.width
         count = (targets.edges[word + 1] - targets.edges[word]) * targets.width

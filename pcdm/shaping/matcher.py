@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import ClassVar
 
@@ -14,9 +15,7 @@ from pcdm.shaping.distribution import ALPHABETS, amplitude_energies, bits_per_am
 
 MAX_AMPLITUDES = 1 << 20
 
-_SAMPLED_AMPLITUDES = 1 << 24
-_SAMPLED_FRAMES_BITS = 16
-_AMPLITUDES_A_BATCH = 1 << 18
+_MOST_SAMPLED_FRAMES = 1 << 16
 
 
 def check_frame(ask: int, bits: int, amplitudes: int) -> None:
@@ -44,6 +43,7 @@ class Matcher(ABC):
     """
 
     name: ClassVar[str]
+    _sampled_amplitudes: ClassVar[int] = 1 << 24
 
     def __init__(self, ask: int, bits: int, amplitudes: int) -> None:
         check_frame(ask, bits, amplitudes)
@@ -102,7 +102,7 @@ class Matcher(ABC):
     def _amplitude_counts(self) -> NDArray[np.int64]:
         """Count the amplitudes of every input if there are few, or else of a fixed sample."""
         width = byte_count(self.bits)
-        frames = min(_SAMPLED_AMPLITUDES // self.amplitudes, 1 << _SAMPLED_FRAMES_BITS)
+        frames = min(self._sampled_amplitudes // self.amplitudes, _MOST_SAMPLED_FRAMES)
         if self.bits < frames.bit_length():
             counts = np.zeros(self.ask, np.int64)
             rows = np.arange(1 << self.bits, dtype="<u4")[:, np.newaxis].view(np.uint8)
@@ -111,25 +111,32 @@ class Matcher(ABC):
             counts = np.ones(self.ask, np.int64)
             sample = hashlib.shake_128(b"pcdm").digest(frames * width)
             rows = np.frombuffer(sample, np.uint8).reshape(frames, width)
-        step = max(_AMPLITUDES_A_BATCH // self.amplitudes, 1)
-        for start in range(0, len(rows), step):
-            _count(self.match_packed(rows[start : start + step]).ravel(), counts)
+        for batch in self._batches(len(rows)):
+            _count(self.match_packed(rows[batch]).ravel(), counts)
         return counts
 
-    def match(self, bits: ArrayLike) -> NDArray[np.int64]:
+    def _batches(self, frames: int) -> Iterator[slice]:
+        """Cut many frames into pieces that stay in the cache and fill the vector lanes."""
+        step = 16 * max((1 << 14) // self.amplitudes, 1)
+        return (slice(start, start + step) for start in range(0, frames, step))
+
+    def match(self, bits: ArrayLike) -> NDArray[np.int16]:
         """Map (frames, k) of 0 and 1 to (frames, n) of 1, 3, ... One frame alone works too."""
         bits = _checked_frames(bits, self.bits, "bits")
-        wrong = bits[(bits != 0) & (bits != 1)]
-        if wrong.size:
-            raise ValueError(f"bits must be 0 or 1, not {wrong[0]}")
-        amplitudes = self.match_packed(pack(bits.reshape(-1, self.bits) != 0))
-        # Wide and signed, so that a caller's squares and signs cannot wrap.
-        return amplitudes.astype(np.int64).reshape(*bits.shape[:-1], self.amplitudes)
+        rows = bits.reshape(-1, self.bits)
+        # Signed and wide enough that a caller's signs and squares cannot wrap.
+        amplitudes = np.empty((len(rows), self.amplitudes), np.int16)
+        for batch in self._batches(len(rows)):
+            amplitudes[batch] = self.match_packed(pack(_checked_bits(rows[batch])))
+        return amplitudes.reshape(*bits.shape[:-1], self.amplitudes)
 
     def dematch(self, amplitudes: ArrayLike) -> NDArray[np.uint8]:
         """Undo `match`. Amplitudes that it never gives, of any value, still yield k bits."""
         amplitudes = _checked_frames(amplitudes, self.amplitudes, "amplitudes")
-        rows = self.dematch_packed(amplitudes.reshape(-1, self.amplitudes))
+        frames = amplitudes.reshape(-1, self.amplitudes)
+        rows = np.empty((len(frames), byte_count(self.bits)), np.uint8)
+        for batch in self._batches(len(frames)):
+            rows[batch] = self.dematch_packed(frames[batch])
         return unpack(rows, self.bits).reshape(*amplitudes.shape[:-1], self.bits)
 
     def match_packed(self, rows: NDArray[np.uint8]) -> NDArray[np.uint8]:
@@ -175,6 +182,15 @@ def _checked_frames(values: ArrayLike, length: int, what: str) -> np.ndarray:
             f"got {values.dtype} of shape {values.shape}"
         )
     return values
+
+
+def _checked_bits(bits: np.ndarray) -> np.ndarray:
+    if bits.dtype.kind in "bu" and bits.max() <= 1:
+        return bits
+    ones = bits == 1
+    if not (valid := ones | (bits == 0)).all():
+        raise ValueError(f"bits must be 0 or 1, not {bits[~valid][0]}")
+    return ones
 
 
 @kernel

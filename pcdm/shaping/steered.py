@@ -6,69 +6,43 @@ fits. The last 62 bits or fewer take the sequence of that rank by energy.
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pcdm._jit import kernel
-from pcdm.shaping.framing_tables import Tables, build_tables
-from pcdm.shaping.framing_walk import Frames, PrefixMatcher, Rule, rewind, walk
-from pcdm.shaping.steered_ending import ENDING_BITS, count_sequences, finish
+from pcdm.shaping.framing_matcher import PrefixMatcher
+from pcdm.shaping.framing_tables import build_tables
+from pcdm.shaping.framing_walk import Route, plan_route
+from pcdm.shaping.steered_ending import ENDING_BITS, Counts, count_sequences, end_frames
 from pcdm.shaping.steered_ladder import shipped_ladder
-
-
-class _Steering(NamedTuple):
-    """All that the matchers of one alphabet share."""
-
-    rule: Rule
-    matching: Tables
-    dematching: Tables
-    sequences: NDArray[np.int64]
-
-
-@cache
-def _steering(ask: int) -> _Steering:
-    ladder = shipped_ladder(ask)
-    left, right, sizes = ladder.words()
-    margins = np.maximum.reduceat(right.bits - left.bits, sizes.cumsum() - sizes)
-    return _Steering(
-        Rule(ladder.picks, np.append(margins, 0), least_bits=ENDING_BITS + 1, least_room=1),
-        build_tables(left, right, sizes),
-        build_tables(right, left, sizes),
-        count_sequences(ask),
-    )
 
 
 class SteeredMatcher(PrefixMatcher):
     """Prefix-free code distribution matching with a ladder of codebooks."""
 
     name = "steered"
+    # Steering leaves all frames with nearly the same energy, so fewer of them measure it.
+    _sampled_amplitudes = 1 << 22
 
     def __init__(self, ask: int, bits: int, amplitudes: int) -> None:
         super().__init__(ask, bits, amplitudes)
-        self._steering = _steering(self.ask)
+        self._matching, self._dematching, self._sequences = _shared_tables(self.ask)
 
     def _identity(self) -> str:
         return shipped_ladder(self.ask).fingerprint
 
-    def _translate(self, frames: Frames) -> None:
-        rule, matching, dematching, sequences = self._steering
-        entries, roots = matching if frames.matching else dematching
-        _steer(frames, self.bits, self._room, self._width, entries, roots, rule, sequences)
+    def _end(self, source: np.ndarray, target: np.ndarray, stops: np.ndarray, route: Route) -> None:
+        end_frames(source, target, stops, route.matching, self._sequences, self._width)
 
 
-@kernel
-def _steer(
-    frames: Frames,
-    bits: int,
-    room: int,
-    width: int,
-    entries: np.ndarray,
-    roots: np.ndarray,
-    rule: Rule,
-    sequences: np.ndarray,
-) -> None:
-    rewind(frames, bits, room)
-    walk(frames, entries, roots, rule)
-    finish(frames, sequences, width)
+@cache
+def _shared_tables(ask: int) -> tuple[Route, Route, Counts]:
+    """Build the two routes and the ending's counts, which suit every frame of this alphabet."""
+    ladder = shipped_ladder(ask)
+    left, right, sizes = ladder.words()
+    margins = np.maximum.reduceat(right.bits - left.bits, sizes.cumsum() - sizes)
+    rule = margins, ladder.picks, ENDING_BITS + 1, 1
+    return (
+        plan_route(True, build_tables(left, right, sizes), *rule),
+        plan_route(False, build_tables(right, left, sizes), *rule),
+        count_sequences(ask),
+    )

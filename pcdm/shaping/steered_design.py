@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pcdm.shaping.codebook import MAX_WORD_AMPLITUDES, MAX_WORDS
+from pcdm.shaping.codebook import MAX_WORD_AMPLITUDES
 from pcdm.shaping.distribution import (
     amplitude_energies,
     bits_per_amplitude,
@@ -27,10 +27,14 @@ from pcdm.shaping.geometric_huffman import dyadic_lengths
 from pcdm.shaping.steered_ladder import BRANCH, Ladder
 
 # What a word must save, in nats of divergence at a rate of 1, to earn its place in a book.
-_WORD_PRICE = 2e-6
+_WORD_PRICE = 1.5e-6
 # Short words are slow, so a word has this many bits unless its codeword fills a look-up.
-_SHORTEST_BITS = 7
-_TRIES_A_RUNG = 24
+_SHORTEST_BITS = 6
+# The step in Fisher distance between the distributions that books are designed for.
+_SPACING = 0.003
+# The ladder has a book for every fill that is this near the best of all that were designed, for
+# each bit of the alphabet: large alphabets have large books, and lose more anyway.
+_TOLERANCE_DB = 0.0015
 
 _DROP, _END, _GO_ON = range(3)
 
@@ -82,7 +86,7 @@ def design_book(ask: int, parameter: float) -> Book | None:
     steps = amplitude_energies(ask) // 8
     pmf = boltzmann_pmf(ask, parameter)
     # Books of high rate spread a word's loss over few amplitudes, so they may be larger.
-    price = _WORD_PRICE / min(float(entropy(pmf)), 2.5)
+    price = _WORD_PRICE / float(entropy(pmf))
     first, rarest = -math.log(pmf[0]), 4 - math.log(price)
     depth = min(int(rarest / first), MAX_WORD_AMPLITUDES) + 1
     span = min(int(rarest / (8 * parameter)), depth * steps[-1]) + 1
@@ -99,51 +103,47 @@ def design_book(ask: int, parameter: float) -> Book | None:
         codewords.append(prefixes[choice == _END])
         costs.append(-np.log2(chances[length, energies[choice == _END]]))
         prefixes, energies = prefixes[choice == _GO_ON], energies[choice == _GO_ON]
-    if not 2 <= sum(map(len, costs)) <= MAX_WORDS:
+    if sum(map(len, costs)) < 2:
         return None
     bits = dyadic_lengths(np.concatenate(costs)[np.newaxis])[0].astype(np.int64)
     return _book(ask, np.concatenate(codewords)[bits > 0], bits[bits > 0])
 
 
 def _parameters(ask: int) -> NDArray[np.float64]:
-    """Values of λ to try, a row for each rung, in order of rising rate.
-
-    A book used at a Fisher distance d from its own distribution loses d²/2 nats an amplitude, so
-    the rungs are evenly spaced in that distance. Larger alphabets lose more anyway.
-    """
-    spacing = 0.03 + 0.015 * bits_per_amplitude(ask)
+    """Values of λ, evenly spaced in Fisher distance d: a book loses d²/2 nats an amplitude."""
     grid = np.geomspace(0.85, 1e-5, 4000)
     roots = np.sqrt(boltzmann_pmf(ask, grid))
     distances = np.cumsum(2 * np.linalg.norm(np.diff(roots, axis=0), axis=1))
-    rungs = np.arange(spacing / 3, distances[-1] - spacing, spacing)
-    wanted = np.add.outer(rungs, np.linspace(-spacing / 3, spacing / 3, _TRIES_A_RUNG))
-    return np.interp(wanted, distances, grid[1:])
+    return np.interp(np.arange(0, distances[-1], _SPACING), distances, grid[1:])
 
 
-def _divergence(ask: int, book: Book) -> float:
-    """Nats an amplitude that the book loses to Maxwell-Boltzmann at its own rate."""
-    if book.rate >= bits_per_amplitude(ask) - 1e-9:
-        return math.inf  # The uniform code has the top rung already.
-    return float(boltzmann_parameter(ask, book.rate) * (book.energy - least_energy(ask, book.rate)))
+def _fewest_rungs(good: NDArray[np.bool_]) -> list[int]:
+    """Choose few books (rows), such that each fill (column) has one that is good for it."""
+    chosen, fill = [], 0
+    while fill < good.shape[1]:
+        reach = np.logical_and.accumulate(good[:, fill:], axis=1).sum(axis=1)
+        chosen.append(int(reach.argmax()))
+        fill += int(reach.max())
+    return chosen
 
 
 def design_ladder(ask: int) -> Ladder:
     """Design the books for one alphabet, and the pick for each fill of the frame."""
     width = bits_per_amplitude(ask)
-    books = []
-    for row in _parameters(ask):
-        if tried := [book for parameter in row if (book := design_book(ask, parameter))]:
-            books.append(min(tried, key=lambda book: _divergence(ask, book)))
+    tried = (design_book(ask, parameter) for parameter in _parameters(ask))
+    books = sorted((b for b in tried if b and b.rate < width - 1e-9), key=lambda book: book.rate)
     uniform = np.array(list(itertools.product(range(ask), repeat=9 // width)), np.int8)
-    books = sorted((b for b in books if b.rate < width - 1e-9), key=lambda book: book.rate)
     books.append(_book(ask, uniform, np.full(len(uniform), 9 // width * width)))
 
     # The rest of the frame costs ln 2 / λ of energy a bit, so the best book is the one whose own
     # energy is least after the credit for its bits.
-    fills = (np.arange(1 << FILL_BITS) + 0.5) / (1 << FILL_BITS)
-    credit = math.log(2) / boltzmann_parameter(ask, width * fills)
-    best = np.argmin([book.energy - credit * book.rate for book in books], axis=0)
-    kept, picks = np.unique(np.append(best, len(books) - 1), return_inverse=True)
+    rates = width * (np.arange(1 << FILL_BITS) + 0.5) / (1 << FILL_BITS)
+    credit = math.log(2) / boltzmann_parameter(ask, rates)
+    costs = np.array([book.energy - credit * book.rate for book in books])
+    tolerance = (10 ** (width * _TOLERANCE_DB / 10) - 1) * least_energy(ask, rates)
+    rungs = np.unique(_fewest_rungs(costs <= costs.min(axis=0) + tolerance))
+    best = np.append(rungs[costs[rungs].argmin(axis=0)], len(books) - 1)
+    kept, picks = np.unique(best, return_inverse=True)
     return Ladder(ask, _nodes(ask, [books[rung] for rung in kept]), picks.astype(np.uint8))
 
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from pcdm._files import write_atomically
 from pcdm.shaping.distribution import bits_per_amplitude
 from pcdm.shaping.framing_tables import Strings
 
-FILE_NAME = "steered.npz"
+_SHIPPED = Path(__file__).parent / "data" / "steered.npz"
 VERSION = 1
 BRANCH = 255
 
@@ -77,14 +77,21 @@ class Ladder:
 @cache
 def shipped_ladder(ask: int) -> Ladder:
     """Return the ladder that the steered matcher uses."""
-    with (files(__package__) / "data" / FILE_NAME).open("rb") as file, np.load(file) as arrays:
+    return read_ladder(_SHIPPED, ask)
+
+
+def read_ladder(path: str | os.PathLike[str], ask: int) -> Ladder:
+    """Read one alphabet's ladder from a file that `save_ladders` wrote."""
+    with np.load(path) as arrays:
         if arrays["version"] != VERSION:
-            raise ValueError(f"{FILE_NAME} has version {arrays['version']}, not {VERSION}")
+            raise ValueError(
+                f"{path} has version {arrays['version']}; this release reads {VERSION}"
+            )
         return Ladder(ask, arrays[f"nodes{ask}"], arrays[f"picks{ask}"])
 
 
 def save_ladders(ladders: Iterable[Ladder], path: str | os.PathLike[str]) -> None:
-    """Write ladders as `shipped_ladder` reads them."""
+    """Write ladders to one versioned file."""
     arrays: dict = {"version": VERSION}
     for ladder in ladders:
         arrays |= {f"nodes{ladder.ask}": ladder.nodes, f"picks{ladder.ask}": ladder.picks}

@@ -50,8 +50,9 @@ def random_book(rng, ask, size, deep, tail):
 
 
 def inputs(seed, count):
-    chances = np.array([0, 1, 0.05, 0.95, 0.5, 0.5, 0.5])[:, None]
-    return (np.random.default_rng(seed).random((7, count)) < chances).astype(np.uint8)
+    """Four frames, which go one by one, or seven, which share a vector."""
+    chances = np.array([0, 1, 0.05, 0.95] + [0.5] * (seed % 2 * 3))[:, None]
+    return (np.random.default_rng(seed).random((len(chances), count)) < chances).astype(np.uint8)
 
 
 def check_against_plain_framing(book, count, slots):
