@@ -1,5 +1,6 @@
 """Turns whatever a block returns into checked batches that nobody can change any more."""
 
+import functools
 import sys
 from collections.abc import Iterable
 
@@ -10,14 +11,16 @@ from blocks.runtime.block import Batch, Output, Port
 PLAIN_KINDS = "biufcSU"
 """NumPy's kinds of item that are only their bytes, and so can cross a socket."""
 
+_SINGLE = Batch, np.ndarray, type(None)
+_dtype = functools.cache(np.dtype)
+
 
 def conform(data: np.ndarray, port: Port, role: str) -> np.ndarray:
     """`data` as contiguous frames of the port's type. Only a float's precision is converted."""
     if data.ndim != 2 or port.width not in (None, data.shape[1]):
         wanted = f"(frames, {port.width or 'width'})"
         raise ValueError(f"{role} must have the shape {wanted}, not {data.shape}")
-    if data.dtype != port.dtype:
-        dtype = np.dtype(port.dtype)
+    if data.dtype != (dtype := _dtype(port.dtype)):
         if dtype.kind not in "fc" or not np.can_cast(data.dtype, dtype, "same_kind"):
             raise ValueError(f"{role} must be {port.dtype}, not {data.dtype}")
         return np.ascontiguousarray(data, dtype)
@@ -25,37 +28,40 @@ def conform(data: np.ndarray, port: Port, role: str) -> np.ndarray:
 
 
 def checked(result: object, given: Batch | None, port: Port) -> Batch | None:
-    """One result as a read-only batch with fresh views of its arrays, or None if it is empty."""
-    if result is None:
+    """One result as a read-only batch with a fresh view of its data, or None if it is empty.
+
+    This runs for every message, so whatever came unchanged from `given` is not checked again.
+    """
+    if isinstance(result, Batch):
+        data, numbers, tags, meta = result.data, result.numbers, result.tags, result.meta
+    elif result is None:
         return None
-    if isinstance(result, np.ndarray) and given is not None:
-        result = Batch(result, given.numbers, given.tags, given.meta)
-    if not isinstance(result, Batch):
+    elif isinstance(result, np.ndarray) and given is not None:
+        data, numbers, tags, meta = result, given.numbers, given.tags, given.meta
+    else:
         raise ValueError(
             f"its output must be a Batch, such as Batch.of(array), not {type(result).__name__}"
         )
-    if not len(result) and not len(result.data):
+    frames = len(numbers)
+    if not frames and not len(data):
         return None
-    data = conform(np.asarray(result.data), port, "its output").view()
-    data.setflags(write=False)
-    numbers = result.numbers
+    data = conform(np.asarray(data), port, "its output").view()
+    data.setflags(False)
     if given is None or numbers is not given.numbers:
-        numbers = _sealed(np.array(numbers, np.uint64))
-    if numbers.shape != data.shape[:1]:
+        numbers, given = _sealed(np.array(numbers, np.uint64).reshape(frames)), None
+    if len(data) != frames:
         raise ValueError(
-            f"it gave {len(data)} rows for {numbers.size} frames; "
-            "to change their number, return a Batch"
+            f"it gave {len(data)} rows for {frames} frames; to change their number, return a Batch"
         )
-    inherited = given.tags if given is not None and numbers is given.numbers else {}
-    tags = {
-        name: value if value is inherited.get(name) else _checked_tag(name, value, len(data))
-        for name, value in result.tags.items()
-    }
-    return Batch(data, numbers, tags, dict(result.meta))
+    tags = tags.copy()
+    for name, value in tags.items():
+        if given is None or not (value is given.tags.get(name) or value is given.data):
+            tags[name] = _checked_tag(name, value, frames)
+    return Batch(data, numbers, tags, meta.copy())
 
 
 def _sealed(array: np.ndarray) -> np.ndarray:
-    array.setflags(write=False)
+    array.setflags(False)
     return array
 
 
@@ -77,12 +83,16 @@ def detached(batch: Batch, given: Batch | None) -> Batch:
     `batch` comes from `checked`, and the caller has let go of what the block returned. NumPy
     points every view at the array that holds the memory, so any other reference is the block's.
     """
-    if given is not None and batch.data.base is given.data.base:
+    if given is not None and _root(batch.data) is _root(given.data):
         return batch
     # Two references: the view's own, and the argument's.
     if sys.getrefcount(batch.data.base) == 2 and _owns_memory(batch.data.base):
         return batch
-    return Batch(_sealed(batch.data.copy().view()), batch.numbers, batch.tags, batch.meta)
+    return Batch(_sealed(batch.data.copy()), batch.numbers, batch.tags, batch.meta)
+
+
+def _root(array: np.ndarray) -> np.ndarray:
+    return array.base if isinstance(array.base, np.ndarray) else array
 
 
 def _owns_memory(root: object) -> bool:
@@ -94,4 +104,4 @@ def _owns_memory(root: object) -> bool:
 
 def is_single(output: Output) -> bool:
     """Whether `output` is one result, not an iterable of them."""
-    return isinstance(output, np.ndarray | Batch) or not isinstance(output, Iterable)
+    return isinstance(output, _SINGLE) or not isinstance(output, Iterable)

@@ -161,7 +161,8 @@ class Inlet(_End):
         if self.pipe.arena is not None and "shared" in header:
             offset, size = header["shared"]
             batch = wire.batch_of(header, memoryview(self.pipe.arena)[offset : offset + size])
-            self._borrowed[offset] = weakref.ref(batch.data.base)
+            # Every view of the array keeps it alive.
+            self._borrowed[offset] = weakref.ref(batch.data)
         else:
             batch = wire.batch_of(header, self.socket.recv(0, False))
         self._size = batch.data.nbytes

@@ -1,8 +1,8 @@
 """The wire format: a msgpack header, then the raw array. docs/runtime.md specifies it."""
 
 import functools
-import math
 import re
+import threading
 from typing import Any
 
 import msgpack
@@ -18,18 +18,36 @@ class Malformed(ValueError):
     """A message that is not of this format."""
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.bool_ | np.integer | np.floating):
+        return value.item()
+    raise ValueError(
+        f"a batch's meta holds numbers, text, bytes, lists and dicts, not {value!r:.60}"
+    )
+
+
+class _Local(threading.local):
+    """A packer for each thread: making one costs more than packing a header."""
+
+    def __init__(self) -> None:
+        self.packer = msgpack.Packer(default=_plain)
+
+
+_local = _Local()
+
+
 def pack(kind: str, **fields: Any) -> bytes:
     """The header of a message."""
-    return msgpack.packb({"version": VERSION, "type": kind, **fields}, default=_plain)
+    return _local.packer.pack({"version": VERSION, "type": kind, **fields})
 
 
 def describe(batch: Batch) -> dict[str, Any]:
     """The header's fields for everything in a batch but its data."""
     return {
-        "dtype": batch.data.dtype.str,
+        "dtype": _name(batch.data.dtype),
         "shape": batch.data.shape,
         "numbers": batch.numbers.astype("<u8", copy=False).tobytes(),
-        "tags": {name: (v.dtype.str, v.shape, v.tobytes()) for name, v in batch.tags.items()},
+        "tags": {name: (_name(v.dtype), v.shape, v.tobytes()) for name, v in batch.tags.items()},
         "meta": batch.meta,
     }
 
@@ -67,43 +85,33 @@ def batch_of(header: dict[str, Any], payload: Any) -> Batch:
 
 
 def _array(name: Any, shape: Any, buffer: Any) -> np.ndarray:
-    if not isinstance(name, str) or not isinstance(shape, list) or not 0 < len(shape) <= 8:
-        raise Malformed("an array has no dtype or no shape")
-    dtype = _dtype(name)
-    for size in shape:
-        if type(size) is not int or size < 0:
-            raise Malformed("a shape is not a list of sizes")
     try:
-        flat = np.frombuffer(buffer, dtype)
-        if flat.size != math.prod(shape):
+        # Given None for a buffer, NumPy would allocate whatever the shape asks for.
+        if buffer is None or type(shape) is not list or min(shape) < 0:
             raise ValueError
-        # ZeroMQ hands over a small message where it lay in the stream, at any alignment.
-        if not (flat.flags.aligned and dtype.isnative):
-            flat = flat.astype(dtype.newbyteorder("="))
-        array = flat.reshape(shape)
-    except (TypeError, ValueError):
-        raise Malformed("an array's bytes do not match its shape") from None
-    array.setflags(write=False)
+        array = np.ndarray(shape, _dtype(name), buffer)
+        if array.nbytes != len(buffer):
+            raise ValueError
+    except (TypeError, ValueError, OverflowError):
+        raise Malformed("an array's dtype, shape and bytes do not agree") from None
+    # ZeroMQ hands over a small message where it lay in the stream, at any alignment.
+    if not (array.flags.aligned and array.dtype.isnative):
+        array = array.astype(array.dtype.newbyteorder("="))
+    array.setflags(False)
     return array
 
 
 @functools.lru_cache(maxsize=64)
 def _dtype(name: str) -> np.dtype:
-    try:
-        if _DTYPE.fullmatch(name):
-            return np.dtype(name)
-    except TypeError:
-        pass
-    raise Malformed("a dtype is not one of numbers or text")
+    if not _DTYPE.fullmatch(name):
+        raise ValueError
+    return np.dtype(name)
+
+
+@functools.lru_cache(maxsize=64)
+def _name(dtype: np.dtype) -> str:
+    return dtype.str
 
 
 def _no_extension(code: int, data: bytes) -> None:
     raise ValueError
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.bool_ | np.integer | np.floating):
-        return value.item()
-    raise ValueError(
-        f"a batch's meta holds numbers, text, bytes, lists and dicts, not {value!r:.60}"
-    )

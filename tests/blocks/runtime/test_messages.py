@@ -77,6 +77,7 @@ def test_foreign_byte_order_and_odd_addresses_become_plain_arrays():
         {"numbers": b""},
         {"tags": {"ok": ["|b1", [2], b"\1\1"]}},
         {"tags": {"ok": ["|b1", [1, 0, 2**63], b""]}},
+        {"tags": {"ok": ["|b1", [1, 2**50], None]}},
         {"meta": {"when": msgpack.ExtType(5, b"")}},
         {"meta": {"when": msgpack.Timestamp(0)}},
         {"meta": {"padding": bytes(messages.HEADER_LIMIT_BYTES)}},
