@@ -17,7 +17,9 @@ from pcdm.modem.channel import checked_snr
 from pcdm.random import checked_seed, random_bits
 from pcdm.results import Counts
 
-_BATCH_BITS = 1 << 20
+# A batch's LLRs should stay in the cache. But where frames share a vector, its lanes idle while
+# the last ones finish, so there a batch is as large as memory easily allows.
+_BATCH_BITS, _MOST_BATCH_BITS = 1 << 18, 1 << 23
 
 
 class CodeTrial:
@@ -37,7 +39,9 @@ class CodeTrial:
 
     def run(self, frames: int, workers: int | None = None) -> dict[str, Any]:
         """Count errors in frames 0 to `frames` − 1."""
-        self._measure(np.arange(1))  # Loads the kernels before the clocks start.
+        # Load the kernels and SciPy before the clocks start.
+        self._measure(np.arange(1))
+        self.result()
         workers = workers or os.cpu_count() or 1
         self._start_s = time.perf_counter()
         with ThreadPoolExecutor(workers) as pool:
@@ -62,7 +66,8 @@ class CodeTrial:
 
     def _work(self, frames: int) -> None:
         decoder = self.decoder
-        size = max(min(_BATCH_BITS // decoder.code.n, 1 << 14), 32, 4 * decoder.frames_at_once)
+        bits = min(_BATCH_BITS * decoder.frames_at_once, _MOST_BATCH_BITS)
+        size = min(max(bits // decoder.code.n, 8, decoder.frames_at_once), 1 << 14)
         while not self._stopped.is_set():
             with self._lock:
                 first, self._taken = self._taken, self._taken + size

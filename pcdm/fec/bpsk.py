@@ -7,6 +7,8 @@ import numpy as np
 from pcdm._bits import pack, unpack
 from pcdm.modem.channel import add_noise
 
+_BYTES = unpack(np.arange(256, dtype=np.uint8)[:, None], 8)
+
 
 def symbol_snr_db(ebn0_db: float, code_rate: float) -> float:
     """Es/N0 for this Eb/N0."""
@@ -19,6 +21,7 @@ def bpsk_llrs(
     """Send packed words at this Es/N0: float32 LLRs (frames, n), and packed hard decisions."""
     # An LLR is Gaussian, with a mean of ±4 Es/N0 and a variance of twice that.
     mean = 4 * 10 ** (snr_db / 10)
-    clean = np.multiply(1 - 2 * unpack(words, n).view(np.int8), mean, dtype=np.float32)
+    by_byte = np.where(_BYTES, -mean, mean).astype(np.float32)
+    clean = by_byte.take(words, axis=0).reshape(len(words), -1)[:, :n]
     llrs = add_noise(clean, math.sqrt(2 * mean), seed, numbers)
     return llrs, pack(llrs < 0)

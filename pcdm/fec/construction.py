@@ -14,8 +14,8 @@ from pcdm.fec.staircase import CIRCULANT, staircase_shifts
 
 BLOCK_ROWS = 96
 WINDOW = 48
-#: The weight of each message column. The heavy ones come first, where the link puts the most
-#: significant amplitude bit.
+#: The weight of each message column. The heavy ones come first, where the link puts the data
+#: bits that pick signs, and then the most significant amplitude bit.
 WEIGHTS = (9,) * 80 + (3,) * 304
 
 # Coprime to the ring and near its golden section: any run of columns goes evenly round it.
@@ -27,7 +27,7 @@ _MIDDLE_ROW, _MIDDLE_SHIFT = 23, 1
 _HARM, _HARM_BITS = {2: 512, 3: 32}, 10
 _LONGEST_CYCLE, _LONGEST_HEAVY_CYCLE = 30, 8
 _FOUR_CYCLE_PENALTY = 1 << 20
-# The least reliable bits of 64-QAM land here.
+# QAM's less reliable bits land mostly here, so these columns count half as much again.
 _WEAK_COLUMNS = slice(160, 320)
 
 

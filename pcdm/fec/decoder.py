@@ -1,6 +1,5 @@
 """The LDPC decoder."""
 
-import numbers
 import threading
 from typing import Any, NamedTuple
 
@@ -23,6 +22,10 @@ LAYOUTS = ("auto", "frames")
 DEFAULT_FACTOR = 13 / 16
 MAX_ITERATIONS = 10_000
 
+# Each algorithm's value for a bit that is unknown, and for one that is surely 0.
+_LLRS: tuple[Any, Any] = (np.int8(0), np.int8(LLR_LIMIT))
+_RATIOS: tuple[Any, Any] = (np.float32(1), np.float32(1 / CERTAIN))
+
 
 class Decoded(NamedTuple):
     """What the decoder made of each frame."""
@@ -43,6 +46,12 @@ class LdpcDecoder:
     one by one in their own order. A frame's result depends on neither the CPU nor the other frames.
     """
 
+    code: Code
+    iterations: int
+    algorithm: str
+    factor: float | None
+    layout: str
+
     def __init__(
         self,
         code: Code,
@@ -53,7 +62,7 @@ class LdpcDecoder:
     ) -> None:
         if not isinstance(code, Code):
             raise ValueError(f"code must be Code.builtin() or Code.load(path); got {code!r}")
-        if not isinstance(iterations, numbers.Integral) or not 1 <= iterations <= MAX_ITERATIONS:
+        if not isinstance(iterations, int | np.integer) or not 1 <= iterations <= MAX_ITERATIONS:
             raise ValueError(
                 f"iterations must be a whole number from 1 to {MAX_ITERATIONS}; got {iterations!r}"
             )
@@ -65,15 +74,15 @@ class LdpcDecoder:
             raise ValueError(f"sum-product has no factor; drop the {factor!r} or use min-sum")
         if algorithm == "min-sum":
             factor = DEFAULT_FACTOR if factor is None else factor
-            if not isinstance(factor, numbers.Real) or not 0.1 <= factor <= 1:
+            if not isinstance(factor, int | float | np.floating) or not 0.1 <= factor <= 1:
                 raise ValueError(f"factor must be a number from 0.1 to 1; got {factor!r}")
         self.code, self.iterations, self.algorithm = code, int(iterations), algorithm
         self.factor, self.layout = factor, layout
-        values = np.float32([1, 1 / CERTAIN]) if factor is None else np.int8([0, LLR_LIMIT])
+        erased, surely_zero = _RATIOS if factor is None else _LLRS
         self._rule = None if factor is None else round(factor * FACTOR_UNIT)
         circulants = code.circulants if layout == "auto" else Circulants(1)
         self._plan = make_schedule(
-            code.matrix, circulants, code.columns, code.message_columns, *values
+            code.matrix, circulants, code.columns, code.message_columns, erased, surely_zero
         )
         self._local = threading.local()
 

@@ -12,6 +12,7 @@ from pcdm._jit import inline, kernel
 from pcdm._lanes import bits_mask, load, mask_bits, select, store
 from pcdm._lanes.rings import LANES, by_element, load_ring, store_ring
 from pcdm.fec.min_sum import (
+    admit_llrs,
     begin_llrs,
     change_llrs,
     conclude_llrs,
@@ -21,6 +22,7 @@ from pcdm.fec.min_sum import (
 )
 from pcdm.fec.schedule import ring_of
 from pcdm.fec.sum_product import (
+    admit_ratios,
     begin_ratios,
     change_ratios,
     conclude_ratios,
@@ -128,14 +130,24 @@ def _unsettled(plan: Any, posterior: np.ndarray) -> Any:
 
 @inline
 def _load_frame(plan: Any, word: np.ndarray, posterior: np.ndarray, seat: int) -> None:
+    admit = by_element(posterior, admit_llrs, admit_ratios)
     if plan.in_order:
         for ring in range(len(word) // LANES):
-            store_ring(posterior, ring * plan.room, LANES, load(word, ring * LANES, LANES))
+            store_ring(posterior, ring * plan.room, LANES, admit(load(word, ring * LANES, LANES)))
         return
     for bit in range(np.uint64(len(word))):
         store_ring(posterior, plan.word_addresses[bit] + seat, plan.width, word[bit])
     for address in plan.word_addresses[len(word) :]:
         store_ring(posterior, address + seat, plan.width, plan.erased)
+
+
+@inline
+def _admit_frames(plan: Any, posterior: np.ndarray, started: Any) -> None:
+    """Finish loading the frames outside `started`, all at once."""
+    admit = by_element(posterior, admit_llrs, admit_ratios)
+    for address in range(0, plan.rings_end, plan.room):
+        ring = load(posterior, address, LANES)
+        store_ring(posterior, address, plan.width, select(started, ring, admit(ring)))
 
 
 @inline
@@ -171,7 +183,7 @@ def decode_frames(
         seats[seat] = _IDLE
     taken = finished = 0
     while finished < len(words):
-        started = np.uint64(0)
+        started, taken_before = np.uint64(0), taken
         for seat in range(plan.frames):
             if seats[seat] != _IDLE:
                 started |= plan.frame_lanes[seat]
@@ -179,6 +191,8 @@ def decode_frames(
                 _load_frame(plan, words[taken], posterior, seat)
                 seats[seat] = taken
                 taken += 1
+        if taken > taken_before and not plan.in_order:
+            _admit_frames(plan, posterior, bits_mask(started, LANES))
         _iterate(plan, memory, bits_mask(started, LANES), factor)
         unsettled = _unsettled(plan, posterior)
         for seat in range(plan.frames):

@@ -2,16 +2,27 @@
 
 import numpy as np
 
+from pcdm._jit import frozen, kernel
+
 #: Steps of an int8 LLR in one nat.
 LLR_STEPS = 4
 #: The largest magnitude of an int8 LLR.
 LLR_LIMIT = 127
 
 
+@kernel
+def _round(llrs: np.ndarray, steps: np.float32, rounded: np.ndarray) -> None:
+    limit = np.float32(LLR_LIMIT / LLR_STEPS)
+    for index in range(len(llrs)):
+        llr = llrs[index] if llrs[index] == llrs[index] else np.float32(0)
+        llr = llr if llr < limit else limit
+        rounded[index] = np.int32(np.rint((llr if llr > -limit else -limit) * steps))
+
+
 def quantise(llrs: np.ndarray, steps: int = LLR_STEPS, dtype: type = np.int8) -> np.ndarray:
     """Round LLRs in nats to `steps` a nat, up to LLR_LIMIT / LLR_STEPS nats. NaN is an erasure."""
-    limit = LLR_LIMIT / LLR_STEPS
-    scaled = np.clip(llrs, -limit, limit).astype(np.float32, copy=False)
-    scaled *= steps
-    np.copyto(scaled, 0, where=np.isnan(scaled))
-    return np.rint(scaled, out=scaled).astype(dtype, order="C")
+    with np.errstate(over="ignore"):
+        nats = frozen(llrs, np.float32)
+    rounded: np.ndarray = np.empty(nats.shape, dtype)
+    _round(nats.reshape(-1), np.float32(steps), rounded.reshape(-1))
+    return rounded

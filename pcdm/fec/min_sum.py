@@ -26,6 +26,14 @@ from pcdm._lanes.rings import LANES, zigzag
 FACTOR_UNIT = 256
 #: No message is based on an LLR larger than this: half the posterior's range.
 SIZE_LIMIT = 64
+#: The channel is believed up to 10 nats. More gains nothing, and lets a wrong bit outvote checks.
+CHANNEL_LIMIT = 40
+
+
+@inline
+def admit_llrs(llrs: Any) -> Any:
+    """The channel's LLRs as the first totals."""
+    return least(most(llrs, -CHANNEL_LIMIT), CHANNEL_LIMIT)
 
 
 @inline

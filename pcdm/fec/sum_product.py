@@ -33,8 +33,8 @@ def _ratio_table() -> np.ndarray:
 def likelihood_ratios(llrs: np.ndarray) -> np.ndarray:
     """exp(−LLR), from int8 steps, or from nats rounded to 1/256."""
     if llrs.dtype == np.int8:
-        return _ratio_table()[llrs.astype(np.int16) * (_STEPS // LLR_STEPS)]
-    return _ratio_table()[quantise(llrs, _STEPS, np.int16)]
+        return _ratio_table().take(llrs.astype(np.int16) * (_STEPS // LLR_STEPS))
+    return _ratio_table().take(quantise(llrs, _STEPS, np.int16))
 
 
 @inline
@@ -52,6 +52,12 @@ def _either(a: Any, b: Any) -> Any:
 @inline
 def _bounded(ratio: Any) -> Any:
     return least(most(ratio, 1 / CERTAIN), CERTAIN)
+
+
+@inline
+def admit_ratios(ratios: Any) -> Any:
+    """The table has limited the channel's ratios already."""
+    return ratios
 
 
 @inline
