@@ -28,7 +28,7 @@ class CarrierRecovery(Block):
         self.linewidth = checked_number("linewidth", linewidth, 0, 1e-3)
 
     def prepare(self) -> None:
-        none = np.zeros((0, frame_length(self.scheme.symbols)), np.complex64)
+        none = np.zeros((0, frame_length(self.scheme.symbols, self.scheme.qam)), np.complex64)
         recover_carrier(self.scheme, none, np.zeros(0, np.uint64), 0.0)
         self._frames, self._sums = 0, np.zeros(len(Estimates._fields))
 

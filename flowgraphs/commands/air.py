@@ -96,7 +96,7 @@ def command(
         "scheme": scheme.key,
         "sps": sps,
         "impairments": all_impairments(sps),
-        "overhead": 1 - scheme.symbols / frame_length(scheme.symbols),
+        "overhead": 1 - scheme.symbols / frame_length(scheme.symbols, scheme.qam),
     }
     if limits["frames"]:
         result |= _curves(scheme, sps, fer, step_db=step, **limits)

@@ -137,7 +137,7 @@ def measure_speed(
     scheme: Scheme, snr_db: float, sps: int, seconds: float, seed: int = 0
 ) -> dict[str, Any]:
     """The whole receiver, from impaired samples to data. Only frames that arrive right count."""
-    length = frame_length(scheme.symbols)
+    length = frame_length(scheme.symbols, scheme.qam)
     frames = max(_RECORDED_SAMPLES // (sps * length), 1)
     recorder = ArraySink(ports.SAMPLES)
     recording = _sender(scheme, frames, seed) >> _radio(scheme, snr_db, sps, seed) >> recorder

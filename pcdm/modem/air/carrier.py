@@ -15,7 +15,7 @@ import numpy as np
 from pcdm._jit import inline, kernel
 from pcdm._lanes import convert, least, load, most, splat, store, total
 from pcdm.modem.air._vectors import LANES, floats, load_complex, rotated, store_complex
-from pcdm.modem.air.layout import HEAD_LENGTH, PILOT_SPACING, frame_length, known_symbols
+from pcdm.modem.air.layout import HEAD_LENGTH, frame_length, known_symbols, pilot_spacing
 from pcdm.modem.air.phase_score import ENTRIES, STEP_DB, make_scores
 from pcdm.scheme import Scheme
 
@@ -42,11 +42,11 @@ class Estimates(NamedTuple):
     snr_db: np.ndarray
 
 
-def _nodes(payload: int) -> np.ndarray:
+def _nodes(payload: int, spacing: int) -> np.ndarray:
     """`index` counts known symbols in a known node, and payload symbols in any other."""
     runs = [(min(_HEAD_RUN, HEAD_LENGTH - at), at, 1) for at in range(0, HEAD_LENGTH, _HEAD_RUN)]
-    for pilot, first in enumerate(range(0, payload, PILOT_SPACING)):
-        end = min(first + PILOT_SPACING, payload)
+    for pilot, first in enumerate(range(0, payload, spacing)):
+        end = min(first + spacing, payload)
         runs += [(min(16, end - at), at, 0) for at in range(first, end, 16)]
         runs.append((1, HEAD_LENGTH + pilot, 1))
     nodes = np.empty(len(runs), _NODE)
@@ -250,7 +250,8 @@ def _recover(
 def _tables(scheme: Scheme) -> tuple[np.ndarray, tuple[Any, ...], float]:
     points, prior = scheme.constellation.points, scheme.constellation.prior
     energy_variance = float(prior @ abs(points) ** 4) - 1
-    return _nodes(scheme.symbols), tuple(make_scores(points, prior)), energy_variance
+    nodes = _nodes(scheme.symbols, pilot_spacing(scheme.qam))
+    return nodes, tuple(make_scores(points, prior)), energy_variance
 
 
 def recover_carrier(
@@ -264,7 +265,7 @@ def recover_carrier(
 
     `frequency_offset` is a first guess for each frame, good to about 0.1 % of the symbol rate.
     """
-    shape = (len(numbers), frame_length(scheme.symbols))
+    shape = (len(numbers), frame_length(scheme.symbols, scheme.qam))
     if frames.shape != shape:
         raise ValueError(f"the air frames must have the shape {shape}; got {frames.shape}")
     estimates = np.empty((3, len(frames)))

@@ -186,5 +186,5 @@ class FrameFinder:
             return None
         self._scan = found.position + self._step * HEAD_LENGTH
         symbol = (found.position + found.fraction) / self._step - (2 * SPAN if self._sps > 1 else 0)
-        length = self._step * frame_length(scheme.symbols)
+        length = self._step * frame_length(scheme.symbols, scheme.qam)
         return Frame(scheme, self._number(found), round(symbol * self._sps), found, length)

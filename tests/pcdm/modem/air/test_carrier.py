@@ -31,7 +31,7 @@ def recover(scheme, frames):
         ((64, 1.6), 13.0, 0.8),
         ((32, None, "uniform"), 14.0, 0.7),
         ((256, None, "uniform"), 21.5, 0.7),
-        ((1024, None, "uniform"), 29.0, 0.4),
+        ((1024, None, "uniform"), 29.0, 0.6),
     ],
     ids=str,
 )
@@ -39,7 +39,8 @@ def test_the_phase_error_against_the_best_that_pilots_alone_can_do(settings, snr
     scheme = Scheme(*settings)
     frames, ideal = received(scheme, snr_db, 40)
     payload, found = recover(scheme, frames)
-    wiener = 0.5 * (2 * np.pi * 1e-6 * 97 / (2 * 10 ** (snr_db / 10))) ** 0.5
+    period = 33 if scheme.qam == 1024 else 97
+    wiener = 0.5 * (2 * np.pi * 1e-6 * period / (2 * 10 ** (snr_db / 10))) ** 0.5
     assert np.mean(np.angle(payload / ideal) ** 2) < share * wiener
     assert found.gain.mean() == pytest.approx(250, rel=0.015)
     assert abs(found.frequency_offset - 0.01).max() < 5e-5

@@ -6,6 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
+from pcdm.modem.air.header import Header, encode
 from pcdm.modem.air.layout import assemble, frame_length
 from pcdm.scheme import Scheme
 
@@ -46,7 +47,7 @@ def plain_frame(scheme, number, payload):
     header = [qpsk(*sent[i : i + 2]) for i in range(0, 240, 2)]
     pilots = (qpsk(*s[i : i + 2]) for i in range(240, 2000, 2))
     frame = [qpsk(bit, bit) for bit in sequence(6, 64)]
-    for symbols, run in ((header, 8), (payload, 96)):
+    for symbols, run in ((header, 8), (payload, 32 if scheme.qam == 1024 else 96)):
         for first in range(0, len(symbols), run):
             frame += [*symbols[first : first + run], next(pilots)]
     return frame
@@ -54,7 +55,12 @@ def plain_frame(scheme, number, payload):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"qam": 4, "matcher": "uniform"}, {"qam": 16, "rate": 0.3, "matcher": "ccdm"}],
+    [
+        {},
+        {"qam": 4, "matcher": "uniform"},
+        {"qam": 1024, "matcher": "uniform"},
+        {"qam": 16, "rate": 0.3, "matcher": "ccdm"},
+    ],
     ids=str,
 )
 def test_frames_are_as_documented(settings):
@@ -64,6 +70,14 @@ def test_frames_are_as_documented(settings):
     frames = assemble(scheme, numbers, payload)
     for frame, number, symbols in zip(frames, numbers.tolist(), payload, strict=True):
         np.testing.assert_allclose(frame, plain_frame(scheme, number, symbols), atol=1e-6)
+
+
+def test_the_documented_header_never_changes():
+    header = Header(1, 6, 1, 16384, 0x155, 0xAA, 1)
+    sent = encode(header, np.ones(1, np.uint64))[0] ^ sequence(9, 240)
+    assert header.pack() == 0x2C41000155AA0001
+    expected = "f889b316178776d0b6bfe2d922d441322820db1a2a8220dd300c2fed641f"
+    assert np.packbits(sent).tobytes().hex() == expected
 
 
 def test_the_training_symbols_never_change():
