@@ -12,6 +12,7 @@ from pcdm._files import read_text
 
 FORMAT = "pcdm-keys"
 VERSION = 1
+_COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
 _Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 
 
@@ -28,7 +29,7 @@ class Keys:
         advice = "make one with `pcdm keys FILE`"
         text = read_text(path, limit_bytes=1 << 16)
         try:
-            stored = json.loads(text)
+            stored = json.loads(_COMMENT.sub("", text))
         except (ValueError, RecursionError):
             stored = None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:

@@ -97,7 +97,7 @@ def test_the_command_makes_a_private_file_and_never_replaces_one(cli, tmp_path):
 
 def test_a_key_file_survives_an_editor_and_a_damaged_one_is_refused(keys):
     text, good = keys.read_text(), Keys.load(keys)
-    keys.write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    keys.write_bytes(f"# the lab\n\n{text}".replace("\n", "\r\n").encode("utf-16"))
     assert Keys.load(keys) == good
     stored = json.loads(text)
     for change in ({"version": 2}, {"format": "x"}, {"bind": "short"}, {"connect": "#" * 40}):
