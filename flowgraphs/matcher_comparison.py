@@ -108,11 +108,11 @@ def plot(result: dict[str, Any], folder: Path) -> None:
     drawing, (axes,) = figure()
     for row in result["speeds"]:
         name = row["matcher"]
-        axes.loglog(row["match_gbit_per_s"], row["gap_db"], ">", color=colours[name], label=name)
-        axes.loglog(row["dematch_gbit_per_s"], row["gap_db"], "<", color=colours[name], mfc="none")
+        axes.plot(row["match_gbit_per_s"], row["gap_db"], ">", color=colours[name], label=name)
+        axes.plot(row["dematch_gbit_per_s"], row["gap_db"], "<", color=colours[name], mfc="none")
     axes.axhline(frame["gap_db"]["sphere"], **bound)
     axes.set(title=f"{title}, n = {frame['amplitudes']}", ylabel="energy gap (dB)")
     axes.set_xlabel("Gbit/s on one core (filled: match, hollow: dematch)")
-    axes.margins(0.15)
+    axes.set(xlim=(0, None), ylim=(0, None))
     axes.legend()
     save(drawing, folder / "matchers-speed.png")

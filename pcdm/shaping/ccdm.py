@@ -67,7 +67,7 @@ class ConstantCompositionMatcher(Matcher):
 
 
 @inline
-def _share(state: np.ndarray, lane: np.uint64, slots_left: int) -> int:
+def _share(state: np.ndarray, lane: np.uint64, slots_left: int) -> np.int64:
     """The width that each copy left gets, rounded up."""
     return np.int64(np.uint64(state[lane, _WIDTH] + slots_left - 1) // np.uint64(slots_left))
 

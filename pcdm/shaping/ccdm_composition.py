@@ -59,8 +59,8 @@ def choose_composition(ask: int, bits: int, amplitudes: int) -> NDArray[np.int64
 def _logarithms(count: int) -> NDArray[np.int64]:
     """log2 of 1 to `count` in fixed point, rounded down: each squaring gives one more bit."""
     values = np.arange(1, count + 1, dtype=np.uint64)
-    result = np.searchsorted(1 << np.arange(1, 32), values, "right").astype(np.uint64)
-    mantissas = values << (31 - result)
+    result: np.ndarray = np.searchsorted(1 << np.arange(1, 32), values, "right").astype(np.uint64)
+    mantissas: np.ndarray = values << (31 - result)
     for _ in range(_FRACTION_BITS):
         mantissas = mantissas * mantissas >> 31
         digits = mantissas >> 32

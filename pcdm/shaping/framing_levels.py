@@ -3,6 +3,8 @@
 In this form a codebook maps strings of bits to strings of bits, so one kernel runs it both ways.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pcdm._jit import inline, kernel
@@ -18,7 +20,7 @@ _EACH_32 = 0x0000000100000001
 
 
 @inline
-def peek(rows: np.ndarray, position: int) -> int:
+def peek(rows: np.ndarray, position: int) -> Any:
     """At least 57 bits from bit `position` of the whole array on. Nothing checks bounds."""
     return np.int64(load_word(rows, position >> 3)) >> (position & 7)
 

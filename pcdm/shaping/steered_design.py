@@ -150,12 +150,13 @@ def design_ladder(ask: int) -> Ladder:
 def _nodes(ask: int, books: list[Book]) -> NDArray[np.uint8]:
     """Write the right trees level by level, as `Ladder` reads them."""
     longest = max(book.codewords.shape[1] for book in books) + 1
-    codewords = np.full((sum(len(book.bits) for book in books), longest), -1, np.int8)
+    codewords: np.ndarray = np.full((sum(len(book.bits) for book in books), longest), -1, np.int8)
     parents = np.repeat(np.arange(len(books)), [len(book.bits) for book in books])
     for rung, book in enumerate(books):
         codewords[parents == rung, : book.codewords.shape[1]] = book.codewords
-    bits, levels = np.concatenate([book.bits for book in books]), []
+    bits = np.concatenate([book.bits for book in books])
     words = np.arange(len(bits))
+    levels: list[np.ndarray] = []
     while len(words):
         places = parents * ask + codewords[words, len(levels)]
         going_on = codewords[words, len(levels) + 1] >= 0
