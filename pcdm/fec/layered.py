@@ -1,6 +1,8 @@
 """The layered decoding loop that min-sum and sum-product share.
 
 The posterior's type picks the rule: int8 for min-sum, float32 for sum-product.
+`started` is 1 in the lanes of frames that are past their first iteration, and 0 elsewhere. It is
+not a mask, because without AVX-512 LLVM keeps a long-lived mask as 64 scalars.
 """
 
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 
 from pcdm._bits import merge_bits
 from pcdm._jit import inline, kernel
-from pcdm._lanes import bits_mask, load, mask_bits, select, store
+from pcdm._lanes import bits_mask, load, mask_bits, select, splat, store
 from pcdm._lanes.rings import LANES, by_element, load_ring, store_ring
 from pcdm.fec.min_sum import (
     admit_llrs,
@@ -129,11 +131,21 @@ def _unsettled(plan: Any, posterior: np.ndarray) -> Any:
 
 
 @inline
+def _no_frames(plan: Any) -> Any:
+    return splat(plan.frame_marks.dtype.type(0), LANES)
+
+
+@inline
 def _load_frame(plan: Any, word: np.ndarray, posterior: np.ndarray, seat: int) -> None:
     admit = by_element(posterior, admit_llrs, admit_ratios)
     if plan.in_order:
         for ring in range(len(word) // LANES):
-            store_ring(posterior, ring * plan.room, LANES, admit(load(word, ring * LANES, LANES)))
+            store_ring(
+                posterior,
+                ring * plan.room,
+                LANES,
+                admit(load(word, ring * LANES, LANES), _no_frames(plan)),
+            )
         return
     for bit in range(np.uint64(len(word))):
         store_ring(posterior, plan.word_addresses[bit] + seat, plan.width, word[bit])
@@ -143,11 +155,11 @@ def _load_frame(plan: Any, word: np.ndarray, posterior: np.ndarray, seat: int) -
 
 @inline
 def _admit_frames(plan: Any, posterior: np.ndarray, started: Any) -> None:
-    """Finish loading the frames outside `started`, all at once."""
+    """Finish loading the frames that have not `started`, all at once."""
     admit = by_element(posterior, admit_llrs, admit_ratios)
     for address in range(0, plan.rings_end, plan.room):
         ring = load(posterior, address, LANES)
-        store_ring(posterior, address, plan.width, select(started, ring, admit(ring)))
+        store_ring(posterior, address, plan.width, admit(ring, started))
 
 
 @inline
@@ -183,17 +195,17 @@ def decode_frames(
         seats[seat] = _IDLE
     taken = finished = 0
     while finished < len(words):
-        started, taken_before = np.uint64(0), taken
+        started, taken_before = _no_frames(plan), taken
         for seat in range(plan.frames):
             if seats[seat] != _IDLE:
-                started |= plan.frame_lanes[seat]
+                started += load(plan.frame_marks, seat * LANES, LANES)
             elif taken < len(words):
                 _load_frame(plan, words[taken], posterior, seat)
                 seats[seat] = taken
                 taken += 1
         if taken > taken_before and not plan.in_order:
-            _admit_frames(plan, posterior, bits_mask(started, LANES))
-        _iterate(plan, memory, bits_mask(started, LANES), factor)
+            _admit_frames(plan, posterior, started)
+        _iterate(plan, memory, started, factor)
         unsettled = _unsettled(plan, posterior)
         for seat in range(plan.frames):
             frame = seats[seat]

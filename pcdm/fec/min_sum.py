@@ -31,9 +31,10 @@ CHANNEL_LIMIT = 40
 
 
 @inline
-def admit_llrs(llrs: Any) -> Any:
-    """The channel's LLRs as the first totals."""
-    return least(most(llrs, -CHANNEL_LIMIT), CHANNEL_LIMIT)
+def admit_llrs(llrs: Any, started: Any) -> Any:
+    """Limit the channel's LLRs, in the frames that have not `started`."""
+    low = -CHANNEL_LIMIT - ((128 - CHANNEL_LIMIT) & -started)
+    return least(most(llrs, low), CHANNEL_LIMIT + ((127 - CHANNEL_LIMIT) & -started))
 
 
 @inline
@@ -52,7 +53,7 @@ def gather_llrs(
 ) -> Any:
     """Take in one edge: a bit's total, less the old message if the frame has `started`."""
     lowest, second, signs = seen
-    extrinsic = sub_saturated(total, select(started, old, 0))
+    extrinsic = sub_saturated(total, old & -started)
     store(scratch, slot * LANES, extrinsic)
     rank = zigzag(extrinsic)
     return least(lowest, rank), least(second, most(lowest, rank)), signs ^ extrinsic

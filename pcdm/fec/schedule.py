@@ -35,6 +35,8 @@ class Schedule(NamedTuple):
     """Lanes in use."""
     frame_lanes: np.ndarray
     """The lanes of each frame, as a mask."""
+    frame_marks: np.ndarray
+    """The same, as rows of 0 and 1 in the posterior's type."""
     turns: np.ndarray
     room: int
     """From one ring's address to the next."""
@@ -170,6 +172,7 @@ def make_schedule(
         frames=frames,
         width=length * frames,
         frame_lanes=frozen([first_frame << frame for frame in range(frames)], np.uint64),
+        frame_marks=frozen(np.arange(LANES) % frames == np.arange(frames)[:, None], dtype),
         turns=frozen(turn_table(length * frames), np.int8),
         room=room,
         rings_end=ring_count * room,

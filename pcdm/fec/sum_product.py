@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pcdm._jit import inline
-from pcdm._lanes import bits_mask, least, load, mask_bits, most, select, splat, store
+from pcdm._lanes import least, load, mask_bits, most, select, splat, store
 from pcdm._lanes.rings import LANES
 from pcdm.fec.llr import LLR_LIMIT, LLR_STEPS, quantise
 
@@ -55,16 +55,16 @@ def _bounded(ratio: Any) -> Any:
 
 
 @inline
-def admit_ratios(ratios: Any) -> Any:
+def admit_ratios(ratios: Any, _started: Any) -> Any:
     """The table has limited the channel's ratios already."""
     return ratios
 
 
 @inline
 def begin_ratios() -> Any:
-    """The doubt about the parity and whether it is odd, before any edge."""
+    """The doubt about the parity and its sign (−1 if odd), before any edge."""
     doubt = splat(np.float32(0), LANES)
-    return doubt, np.uint64(0)
+    return doubt, doubt + 1.0
 
 
 @inline
@@ -72,13 +72,13 @@ def gather_ratios(
     seen: Any, total: Any, old: Any, started: Any, scratch: np.ndarray, slot: int
 ) -> Any:
     """Take in one edge: a bit's total, less the old message if the frame has `started`."""
-    earlier, odd = seen
-    extrinsic = total / select(started, old, 1.0)
+    earlier, sign = seen
+    extrinsic = total / (old * started + (1.0 - started))
     doubt = _doubt(extrinsic)
     store(scratch, 3 * slot * LANES, extrinsic)
     store(scratch, (3 * slot + 1) * LANES, doubt)
     store(scratch, (3 * slot + 2) * LANES, earlier)
-    return _either(earlier, doubt), odd ^ decide_ratios(extrinsic)
+    return _either(earlier, doubt), select(extrinsic > 1.0, -sign, sign)
 
 
 @inline
@@ -93,11 +93,11 @@ def conclude_ratios(seen: Any, _factor: None, scratch: np.ndarray, degree: int) 
 
 
 @inline
-def scatter_ratios(odd: Any, scratch: np.ndarray, slot: int) -> Any:
+def scatter_ratios(sign: Any, scratch: np.ndarray, slot: int) -> Any:
     """One edge's new total, and the message to remember."""
     extrinsic = load(scratch, 3 * slot * LANES, LANES)
     wrong = load(scratch, (3 * slot + 2) * LANES, LANES)
-    one = bits_mask(odd, LANES) ^ (extrinsic > 1.0)
+    one = select(extrinsic > 1.0, -sign, sign) < 0.0
     message = select(one, 1.0 - wrong, wrong) / select(one, wrong, 1.0 - wrong)
     total = _bounded(extrinsic * message)
     # As in min-sum, remember what was really applied.

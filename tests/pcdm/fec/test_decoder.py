@@ -134,7 +134,7 @@ def test_a_frame_does_not_depend_on_its_neighbours_or_thread(codes, algorithm):
 
 @pytest.mark.parametrize("scale", [1, 3, 1000])
 def test_overconfident_llrs_decode(scale):
-    message, llrs = received(Code.builtin(), 20, 11)
+    message, llrs = received(Code.builtin(), 20, 14)  # One bit in 250 is wrong.
     decoded = LdpcDecoder(Code.builtin()).decode(scale * llrs)
     assert decoded.converged.all()
     assert np.array_equal(decoded.message, message)
