@@ -172,7 +172,8 @@ def decode(soft: Any, choices: Any, metrics: Any) -> Any:
             word |= (state & 1) << (place - 16)
         elif place >= 0:
             sent_crc |= (state & 1) << place
-        state = state >> 1 | (np.int64(choices[2 * step + (state & 1)]) >> (state >> 1) & 1) << 5
+        chosen: Any = np.int64(choices[2 * step + (state & 1)])
+        state = state >> 1 | (chosen >> (state >> 1) & 1) << 5
     crc = 0xFFFF
     for place in range(63, -1, -1):
         crc = (crc << 1 & 0xFFFF) ^ (0x1021 * ((crc >> 15 ^ word >> place) & 1))
