@@ -25,7 +25,13 @@ REACH = 8
 
 _NEARLY_AS_GOOD = 0.9
 """Another valid header differs in enough bits to stay far below this share of the correlation."""
-_NO_GUESS = np.uint64(0), np.zeros(0, np.uint8)
+_NO_BITS = np.zeros(0, np.uint8)
+_RESULT = np.dtype(
+    {
+        "names": ["tried", "position", "fraction", "word", "frequency", "match"],
+        "formats": ["i8", "i8", "f8", "u8", "f8", "f8"],
+    }
+)
 _SEGMENT = PREAMBLE_LENGTH // 4
 _SIGNS = 1 - 2 * PREAMBLE_BITS.astype(np.float32)
 _UNWHITEN = 1 - 2 * WHITENING.astype(np.float32)
@@ -113,32 +119,31 @@ def _carrier(head: Any, tones: Any, sums: Any) -> Any:
     return frequency, math.atan2(imag[best], real[best]), sums[best] / energy / len(TRAINING_PLACES)
 
 
-@kernel
-def _detect(
-    parts: np.ndarray, count: int, step: int, threshold: float, guess: Any, tables: Any
+@inline
+def _first_header(
+    parts: Any, start: Any, count: Any, step: Any, threshold: Any, given: Any, scratch: Any
 ) -> Any:
-    (guessed_word, guessed_bits), (taps, tones) = guess, tables
-    sums, matches = np.empty(128, np.float32), np.empty(16, np.float32)
-    head, soft = np.empty(HEAD_LENGTH, np.complex64), np.empty(CODED_BITS, np.float32)
-    choices = np.empty(2 * TRELLIS_STEPS, np.uint64)
+    """Tries `count` positions from `start`: the preambles tried, then a `Detection`'s fields."""
+    guessed_word, guessed_bits, taps, tones = given
+    sums, matches, head, soft, choices = scratch
     tried = 0
-    for first in range(REACH - 1, REACH - 1 + count, 14):
+    for first in range(start - 1, start - 1 + count, 14):
         match = _preamble_match(parts, first, step, sums)
         if not mask_bits(match > threshold):
             continue
         store(matches, 0, match)
-        for lane in range(1, min(15, REACH + count - first)):
+        for lane in range(1, min(15, start + count - first)):
             before, peak, after = matches[lane - 1], matches[lane], matches[lane + 1]
             if peak <= threshold or peak < before or peak <= after:
                 continue
             tried += 1
             fraction = _summit(before, peak, after) if step == 2 else 0.0
             fine = int((first + lane + fraction) * INTERPOLATOR_PHASES + 0.5)
-            start, row = fine // INTERPOLATOR_PHASES - 3, fine % INTERPOLATOR_PHASES
+            base, row = fine // INTERPOLATOR_PHASES - 3, fine % INTERPOLATOR_PHASES
             for symbol in range(HEAD_LENGTH):
                 real = imag = np.float32(0)
                 for tap in range(INTERPOLATOR_TAPS):
-                    at = np.uint64(2 * (start + symbol * step + tap))
+                    at = np.uint64(2 * (base + symbol * step + tap))
                     real += taps[row, tap] * parts[at]
                     imag += taps[row, tap] * parts[at + np.uint64(1)]
                 head[symbol] = complex(real, imag)
@@ -160,25 +165,67 @@ def _detect(
                     correlation += -soft[bit] if guessed_bits[bit] else soft[bit]
                 word, valid = guessed_word, correlation > _NEARLY_AS_GOOD * best
             if valid:
-                return tried, first + lane - REACH, fraction, word, frequency, fit
+                return tried, first + lane, fraction, word, frequency, fit
     return tried, -1, 0.0, np.uint64(0), 0.0, 0.0
 
 
-def detect(
-    samples: np.ndarray, first: int, step: int, threshold: float, guess: Header | None = None
-) -> tuple[Detection | None, int]:
-    """The first header in a `Window`'s view, and how many preambles were tried to find it.
+@kernel
+def _detect(
+    parts: np.ndarray,
+    count: int,
+    step: int,
+    threshold: float,
+    period: int,
+    given: Any,
+    results: np.ndarray,
+) -> int:
+    scratch = (
+        np.empty(128, np.float32),
+        np.empty(16, np.float32),
+        np.empty(HEAD_LENGTH, np.complex64),
+        np.empty(CODED_BITS, np.float32),
+        np.empty(2 * TRELLIS_STEPS, np.uint64),
+    )
+    start, stop = REACH, len(parts) // 2 - REACH - step * HEAD_LENGTH
+    for index in range(len(results)):
+        if start + count > stop:
+            return index
+        out, found = (
+            results[index],
+            _first_header(parts, start, count, step, threshold, given, scratch),
+        )
+        out.tried, out.position, out.fraction, out.word, out.frequency, out.match = found
+        if out.position < 0:
+            return index + 1
+        start = out.position + period - count // 2
+    return len(results)
 
-    `step` is the samples a symbol, 1 or 2. The view begins REACH samples before `first`, the
-    earliest position to try, and ends a head and REACH samples after the last. A preamble is
-    tried where its match is above `threshold`; noise passes t with a chance of (1 − t)^63.
-    Where the CRC fails, `guess` is taken if it fits nearly as well as the best codeword does.
+
+def detect(
+    samples: np.ndarray,
+    places: range,
+    step: int,
+    threshold: float,
+    guess: Header | None = None,
+    period: int = 0,
+) -> list[tuple[Detection | None, int]]:
+    """The first header at one of `places`, if any, and how many preambles were tried for it.
+
+    `samples` is a `Window`'s view, at `step` (1 or 2) samples a symbol. It begins REACH samples
+    before the first place, and goes on for at least a head and REACH samples after the last.
+    A preamble is tried where its match is above `threshold`; noise passes t with a chance of
+    (1 − t)^63. Where the CRC fails, `guess` is taken if it fits nearly as well as any codeword.
+
+    With a `period`, the list goes on with as many places centred that far after each header,
+    until one is not found or the samples end. That spares a call, and a wait for the GIL, a frame.
     """
-    count = len(samples) - 2 * REACH - step * HEAD_LENGTH
-    guessed = _NO_GUESS
+    word, bits = 0, _NO_BITS
     if guess:
-        bits = encode(guess, np.array([guess.counter]))[0]
-        guessed = np.uint64(guess.pack()), bits.astype(np.uint8)
-    tables = interpolator(), _TONE_PARTS
-    tried, at, *rest = _detect(floats(samples), count, step, threshold, guessed, tables)
-    return (Detection(first + at, *rest) if at >= 0 else None), tried
+        word, bits = guess.pack(), encode(guess, np.array([guess.counter]))[0].astype(np.uint8)
+    given = np.uint64(word), bits, interpolator(), _TONE_PARTS
+    results = np.empty(len(samples) // period + 1 if period else 1, _RESULT)
+    count = _detect(floats(samples), len(places), step, threshold, period, given, results)
+    return [
+        (Detection(places.start - REACH + at, *rest) if at >= 0 else None, tried)
+        for tried, at, *rest in results[:count].tolist()
+    ]

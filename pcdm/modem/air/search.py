@@ -55,6 +55,12 @@ class SearchCounts:
     """What was wrong with the last foreign header."""
 
 
+def _around(position: int, length: int) -> range:
+    """Where the next frame can begin after one of `length` samples at `position`."""
+    slack = 2 + drift(length)
+    return range(position + length - slack, position + length + slack + 1)
+
+
 class FrameFinder:
     """Finds frames in symbols (`sps` 1), or in the matched filter's 2 samples a symbol.
 
@@ -72,6 +78,7 @@ class FrameFinder:
         self._last: Frame | None = None
         self._waiting: Frame | None = None
         self._expected: range | None = None
+        self._ahead: dict[range, tuple[Detection | None, int]] = {}
         self._stream_end = math.inf
 
     def push(self, samples: np.ndarray) -> list[Run]:
@@ -87,7 +94,7 @@ class FrameFinder:
             if not runs or runs[-1][0].scheme is not frame.scheme:
                 runs.append([])
             runs[-1].append(frame)
-        return [(run, np.array([self.window.view(*self._extent(f)) for f in run])) for run in runs]
+        return [(run, self._cut(run)) for run in runs]
 
     def finish(self) -> list[Run]:
         """The frames held back. Raises ValueError if all that came were foreign."""
@@ -104,6 +111,10 @@ class FrameFinder:
         after = self._margin and self._margin + drift(frame.length)
         return start - self._margin, start + frame.length + after
 
+    def _cut(self, run: list[Frame]) -> np.ndarray:
+        start, end = self._extent(run[0])
+        return self.window.rows([f.detection.position - self._margin for f in run], end - start)
+
     def _next(self) -> Frame | None:
         while True:
             frame = self._waiting = self._waiting or self._find()
@@ -114,8 +125,7 @@ class FrameFinder:
             if end - frame.length // 16 > self._stream_end:
                 self.counts.truncated += 1
                 continue
-            slack = 2 + drift(frame.length)
-            self._expected = range(end - slack, end + slack + 1)
+            self._expected = _around(frame.detection.position, frame.length)
             gap = frame.number - self._last.number - 1 if self._last else 0
             if gap < COUNTER_PERIOD // 2:
                 self.counts.lost += gap
@@ -134,7 +144,7 @@ class FrameFinder:
             if frame := self._follow(self._last, expected):
                 return frame
         while self._scan < stop:
-            found, tried = self._detect(range(self._scan, stop), _SEARCHING)
+            found, tried = self._detect(range(self._scan, stop), _SEARCHING)[0]
             self.counts.detected += tried
             if found is None:
                 self._scan = stop
@@ -144,21 +154,25 @@ class FrameFinder:
 
     def _follow(self, last: Frame, expected: range) -> Frame | None:
         """The frame after `last`, if it is in its place. A weak header may lean on the last one."""
-        found, tried = self._detect(expected, _EXPECTING)
+        if expected not in self._ahead:
+            self._ahead, places = {}, expected
+            for result in self._detect(expected, _EXPECTING, period=last.length):
+                self._ahead[places] = result
+                places = _around(result[0].position, last.length) if result[0] else places
+        found, tried = self._ahead[expected]
         if tried and not found:
             guess = Header.of(last.scheme)._replace(counter=(last.number + 1) % COUNTER_PERIOD)
-            found, tried = self._detect(expected, _EXPECTING, guess)
+            found, tried = self._detect(expected, _EXPECTING, guess)[0]
         if found is None or self._number(found) != last.number + 1:
             return None
         self.counts.detected += tried
         return self._read(found)
 
     def _detect(
-        self, places: range, threshold: float, guess: Header | None = None
-    ) -> tuple[Detection | None, int]:
-        end = places.stop + self._step * HEAD_LENGTH + REACH
-        view = self.window.view(places.start - REACH, end)
-        return detect(view, places.start, self._step, threshold, guess)
+        self, places: range, threshold: float, guess: Header | None = None, period: int = 0
+    ) -> list[tuple[Detection | None, int]]:
+        view = self.window.view(places.start - REACH, self.window.end)
+        return detect(view, places, self._step, threshold, guess, period)
 
     def _number(self, found: Detection) -> int:
         """The least number above the last one that ends in this header's counter."""

@@ -57,5 +57,13 @@ class Window:
         """Valid until the next `append`. A vector load may run 64 samples past `self.end`."""
         return self._store[start - self._origin : end - self._origin]
 
+    def rows(self, starts: list[int], width: int) -> np.ndarray:
+        """A copy of `width` samples from each of `starts`."""
+        size, store = self._store.itemsize, self._store
+        every = np.ndarray(
+            (len(store) - width + 1, width), store.dtype, store.data, 0, (size, size)
+        )
+        return every[[start - self._origin for start in starts]]
+
     def forget(self, before: int) -> None:
         self.start = max(self.start, min(before, self.end))

@@ -18,8 +18,9 @@ def noise(rng, count, snr_db=0.0):
     return rng.normal(0, (2 * 10 ** (snr_db / 10)) ** -0.5, 2 * count).view(complex)
 
 
-def find(samples, step=1):
-    return detect(samples.astype(np.complex64), REACH, step, 0.18)
+def find(samples, step=1, threshold=0.18, guess=None):
+    places = range(REACH, len(samples) - REACH - step * HEAD_LENGTH)
+    return detect(samples.astype(np.complex64), places, step, threshold, guess)[0]
 
 
 @pytest.mark.parametrize(("snr_db", "most_missed"), [(3.0, 2), (1.0, 25)])
@@ -46,7 +47,7 @@ def test_a_wrong_guess_is_not_taken_for_a_weak_header():
         samples = (samples + noise(rng, len(samples), -1.0)).astype(np.complex64)
         for wrong in read:
             guess = header._replace(counter=number ^ wrong << number % 16)
-            found, _ = detect(samples, REACH, 1, 0.08, guess)
+            found, _ = find(samples, 1, 0.08, guess)
             assert found is None or found.word & 0xFFFF == number
             read[wrong] += found is not None
     assert read[0] > 380
