@@ -72,9 +72,9 @@ class Part:
         self._blocks, self._upstream, self._frames = blocks, upstream, frames
         whole = link_blocks(scheme, snr_db, frames=frames, **options)
         self._ports = [Graph(*whole).port_after(block) for block in whole]
-        self.outlet = downstream and HostSink(
-            downstream, self._ports[blocks[-1]], relay=upstream is not None
-        )
+        self.outlet: HostSink | None = None
+        if downstream is not None:
+            self.outlet = HostSink(downstream, self._ports[blocks[-1]], relay=upstream is not None)
 
     def graph(self, first: int = 0) -> Graph:
         """The part, for a stream that carries on at frame `first`: see `HostSink.position`."""

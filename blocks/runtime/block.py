@@ -94,7 +94,7 @@ class Block:
     stateless: ClassVar[bool] = False
     """True if each output depends on its input batch alone, so that replicas can share the work."""
     heavy: ClassVar[bool] = False
-    """True if a stateless block is worth one replica per worker."""
+    """True if a stateless block is worth one replica per worker, with its stateless neighbours."""
     settings: ClassVar[tuple[str, ...]] = ()
     """The attributes that may be set during a run. A property's setter can refuse a value."""
     done: bool = False

@@ -47,8 +47,6 @@ class InlineWorker(Worker):
 
     def _push(self, origin: Stage, batch: Batch) -> None:
         for stage in self._after[origin]:
-            if stage.aborted:
-                stage.tick()
             output = stage.process(batch)
             for part in [output] if isinstance(output, Batch) else output or ():
                 self._push(stage, part)

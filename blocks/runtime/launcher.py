@@ -3,8 +3,10 @@
 import contextlib
 import gc
 import logging
+import mmap
 import os
 import pickle
+import select
 import shutil
 import signal
 import sys
@@ -19,12 +21,12 @@ import zmq
 
 from blocks.runtime import system
 from blocks.runtime.block import RunError
+from blocks.runtime.lane import Lane
 from blocks.runtime.pipes import Pipe, lay_pipes
 from blocks.runtime.plan import Plan
 from blocks.runtime.run import GRACE_S
 from blocks.runtime.shipping import ship
 from blocks.runtime.stage import REPORT_INTERVAL_S
-from blocks.runtime.worker import LinkedWorker
 
 Seat = tuple[int, int]
 
@@ -52,21 +54,22 @@ def main(parent: int, *descriptors: int) -> NoReturn:
     children: dict[int, Seat] = {}
     try:
         pipes = lay_pipes(plan, f"ipc://{folder}/")
+        active = {seat: memoryview(mmap.mmap(-1, 4)).cast("i") for seat in plan.seats}
         # A collection would write to every object, and so unshare the pages.
         gc.freeze()
         _flush()
         for seat, own in zip(plan.seats, lines, strict=True):
             if (pid := os.fork()) == 0:
-                _be_worker(plan, seat, pipes, own, connections)
+                _be_worker(plan, seat, pipes, active[seat], own, connections)
             children[pid] = seat
             own.close()
         while not dismissed and os.getppid() == parent:
-            if line.poll(0.05):
+            if _has_news(line):
                 line.recv_bytes()
                 # Every socket is joined. With their files gone, not even SIGKILL leaves any.
                 shutil.rmtree(folder, ignore_errors=True)
-            for death in _reap(children):
-                line.send(("died", *death))
+            for seat, status in _reap(children):
+                line.send(("died", seat, active[seat][0], status))
     except EOFError:
         pass
     except Exception as error:
@@ -75,6 +78,13 @@ def main(parent: int, *descriptors: int) -> NoReturn:
         _dismiss(children, 0 if dismissed else GRACE_S)
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
+
+
+def _has_news(line: Connection) -> bool:
+    """Wait one interval for the parent. Connection.poll would cost several times as much."""
+    poller = select.poll()
+    poller.register(line.fileno(), select.POLLIN)
+    return bool(poller.poll(1000 * REPORT_INTERVAL_S))
 
 
 def _unloadable(error: Exception) -> RunError:
@@ -128,12 +138,12 @@ class _Uplink(logging.Handler):
             with contextlib.suppress(Exception):
                 pickled = ship(cause)
             details = (details[0], pickled, "".join(traceback.format_exception(cause)).rstrip())
-        raw = ship((event, *details))
+        raw = (pickle.dumps if event == "figures" else ship)((event, *details))
         # If the parent has gone, the thread that listens to it ends this process.
         with self._sending, contextlib.suppress(OSError):
             self._line.send_bytes(raw)
 
-    def notify_figures(self, worker: LinkedWorker) -> None:
+    def notify_figures(self, worker: Lane) -> None:
         # Read under the lock, so that older counters never arrive after newer ones.
         with self._sending:
             self.notify("figures", worker.figures())
@@ -144,7 +154,12 @@ class _Uplink(logging.Handler):
 
 
 def _be_worker(
-    plan: Plan, seat: Seat, pipes: list[Pipe], line: Connection, lines: list[Connection]
+    plan: Plan,
+    seat: Seat,
+    pipes: list[Pipe],
+    active: memoryview,
+    line: Connection,
+    lines: list[Connection],
 ) -> NoReturn:
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -152,7 +167,8 @@ def _be_worker(
         for other in lines:
             if other is not line:
                 other.close()
-        system.name_process(plan.nodes[seat[0]].name)
+        nodes = [plan.nodes[index] for index in plan.lanes[seat[0]]]
+        system.name_process(max(nodes, key=lambda node: node.block.heavy).name)
         uplink = _Uplink(line)
         logging.root.addHandler(uplink)
 
@@ -162,7 +178,8 @@ def _be_worker(
                 uplink.notify_figures(worker)
             uplink.notify(event, *details)
 
-        worker = LinkedWorker(plan, seat, plan.nodes[seat[0]].block, pipes, zmq.Context(), notify)
+        worker = Lane(plan, seat, [node.block for node in nodes], pipes, zmq.Context(), notify)
+        worker.active = active
         listener = threading.Thread(target=_obey, args=(worker, line, uplink), daemon=True)
         listener.start()
         worker.live()
@@ -173,11 +190,11 @@ def _be_worker(
         os._exit(1)
 
 
-def _obey(worker: LinkedWorker, line: Connection, uplink: _Uplink) -> None:
+def _obey(worker: Lane, line: Connection, uplink: _Uplink) -> None:
     """Take the parent's commands and send it the counters, until it has gone."""
     try:
         while True:
-            if line.poll(REPORT_INTERVAL_S):
+            if _has_news(line):
                 worker.obey(*pickle.loads(line.recv_bytes()))
             uplink.notify_figures(worker)
     except (EOFError, OSError):

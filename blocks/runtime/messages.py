@@ -32,7 +32,7 @@ class Message:
 
 def parts_of(message: Message) -> list[Any]:
     """The ZeroMQ parts of a message."""
-    fields = vars(message) | {"port": vars(message.port)}
+    fields: dict[str, Any] = vars(message) | {"port": vars(message.port)}
     kind, batch = fields.pop("kind"), fields.pop("batch")
     if batch is None:
         return [wire.pack(kind, **fields)]

@@ -46,7 +46,7 @@ def checked(result: object, given: Batch | None, port: Port) -> Batch | None:
     if not frames and not len(data):
         return None
     data = conform(np.asarray(data), port, "its output").view()
-    data.setflags(False)
+    data.setflags(write=False)
     if given is None or numbers is not given.numbers:
         numbers, given = _sealed(np.array(numbers, np.uint64).reshape(frames)), None
     if len(data) != frames:
@@ -61,7 +61,7 @@ def checked(result: object, given: Batch | None, port: Port) -> Batch | None:
 
 
 def _sealed(array: np.ndarray) -> np.ndarray:
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 

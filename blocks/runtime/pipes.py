@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import mmap
 import weakref
 from collections import deque
@@ -51,13 +52,29 @@ class Pipe:
 
 
 def lay_pipes(plan: Plan, prefix: str) -> list[Pipe]:
-    """Turn n of a link goes from replica n to replica n, each modulo their count."""
+    """The links between lanes: from one to each replica, from each to one, or side by side."""
     pipes: list[Pipe] = []
     for link, (a, b) in enumerate(plan.links):
         sources, targets = plan.nodes[a].replicas, plan.nodes[b].replicas
-        for turn in range(max(sources, targets)):
-            pipes.append(Pipe(f"{prefix}{len(pipes)}", link, turn % sources, turn % targets))
+        for n in range(max(sources, targets) if b in plan.lanes else 0):
+            pipes.append(Pipe(f"{prefix}{len(pipes)}", link, n % sources, n % targets))
     return pipes
+
+
+class Hop:
+    """The socket pair between two blocks of a lane. One thread holds both ends."""
+
+    def __init__(self, context: zmq.Context, stack: contextlib.ExitStack) -> None:
+        self._near, self._far = (stack.enter_context(context.socket(zmq.PAIR)) for _ in range(2))
+        self._near.linger = self._far.linger = 0
+        self._far.bind(f"inproc://hop{id(self)}")
+        self._near.connect(f"inproc://hop{id(self)}")
+
+    def carry(self, batch: Batch) -> Batch:
+        """Send a batch, and receive it."""
+        self._near.send(wire.pack("batch", **wire.describe(batch)), _MORE)
+        self._near.send(batch.data, 0, batch.data.nbytes < _COPY_BELOW_BYTES)
+        return wire.batch_of(wire.unpack(self._far.recv()), self._far.recv(0, False))
 
 
 class _End:
@@ -97,26 +114,33 @@ class Outlet(_End):
         """Wait until the other end is there."""
         self._receive()
 
-    def send(self, kind: str, batch: Batch | None = None, more: bool = False) -> None:
-        """Send a message as soon as there is credit. `more` keeps the turn."""
-        unanswered = self._unanswered
-        while len(unanswered) >= WINDOW_MESSAGES or sum(unanswered) >= WINDOW_BYTES:
-            if returned := self._receive():
-                for offset in msgpack.unpackb(returned):
-                    del self._lent[offset]
-            unanswered.popleft()
+    def has_credit(self) -> bool:
+        """Whether a message may be sent, going by the answers taken so far."""
+        return len(self._unanswered) < WINDOW_MESSAGES and sum(self._unanswered) < WINDOW_BYTES
+
+    def take_answer(self) -> None:
+        """Wait for the oldest message's answer."""
+        if returned := self._receive():
+            for offset in msgpack.unpackb(returned):
+                del self._lent[offset]
+        self._unanswered.popleft()
+
+    def send(self, batch: Batch | None, turn: int | None, more: bool) -> None:
+        """Send as soon as there is credit. `more` keeps the turn, and no batch just ends it."""
+        while not self.has_credit():
+            self.take_answer()
         if batch is None:
-            unanswered.append(0)
-            self._send(wire.pack(kind))
+            self._unanswered.append(0)
+            self._send(wire.pack("pass", turn=turn))
             return
         size = batch.data.nbytes
-        unanswered.append(size)
+        self._unanswered.append(size)
         self.pipe.counters[0] += size
         fields = wire.describe(batch)
         if (offset := self._lend(batch.data)) is not None:
-            self._send(wire.pack(kind, more=more, shared=(offset, size), **fields))
+            self._send(wire.pack("batch", turn=turn, more=more, shared=(offset, size), **fields))
         else:
-            self._send(wire.pack(kind, more=more, **fields), _MORE)
+            self._send(wire.pack("batch", turn=turn, more=more, **fields), _MORE)
             self._send(batch.data, 0, size < _COPY_BELOW_BYTES)
 
     def end(self, stream_end: int | None) -> None:

@@ -33,11 +33,13 @@ class Plan:
 
     nodes: tuple[Node, ...]
     links: tuple[tuple[int, int], ...]
+    lanes: dict[int, tuple[int, ...]]
+    """The chains of nodes that share a thread, by their first. Most hold one node."""
 
     @property
     def seats(self) -> list[tuple[int, int]]:
-        """Every replica, as (node, replica)."""
-        return [(i, r) for i, node in enumerate(self.nodes) for r in range(node.replicas)]
+        """Every thread or process, as (its lane's first node, replica)."""
+        return [(first, r) for first in self.lanes for r in range(self.nodes[first].replicas)]
 
     def index(self, block: Block | str) -> int:
         """Where a block is, by identity or by name."""
@@ -76,10 +78,32 @@ def lay_out(blocks: Sequence[Block], links: Sequence[Link], workers: int = 1) ->
             name = f"{block.name} {count}"
         feeders = [nodes[a] for a, b in pairs if b == index]
         output = _inherit(block, [_fitted(feeder, block, name) for feeder in feeders])
+        nodes.append(Node(block, name, 1, output))
+    lanes = {index: (index,) for index in range(len(nodes))}
+    for chain in _stateless_chains(blocks, pairs):
+        if any(blocks[index].heavy for index in chain):
+            for index in chain[1:]:
+                del lanes[index]
+            lanes[chain[0]] = tuple(chain)
+            for index in chain:
+                nodes[index] = dataclasses.replace(nodes[index], replicas=workers)
+    return Plan(tuple(nodes), pairs, lanes)
+
+
+def _stateless_chains(blocks: list[Block], pairs: Sequence[tuple[int, int]]) -> list[list[int]]:
+    """The longest unbranched chains of stateless blocks.
+
+    One with a heavy block is replicated whole, so that a batch stays in one core's cache and no
+    thread sleeps between its blocks.
+    """
+    chains: dict[int, list[int]] = {}
+    for index, block in enumerate(blocks):
+        feeders = [a for a, b in pairs if b == index]
         # A merge has no single order for replicas to keep.
-        shared = block.stateless and block.heavy and len(feeders) == 1
-        nodes.append(Node(block, name, workers if shared else 1, output))
-    return Plan(tuple(nodes), pairs)
+        if block.stateless and len(feeders) == 1:
+            unbranched = sum(a == feeders[0] for a, _ in pairs) == 1
+            chains[index] = [*(chains.pop(feeders[0], []) if unbranched else []), index]
+    return list(chains.values())
 
 
 def require_complete(plan: Plan) -> None:

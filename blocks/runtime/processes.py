@@ -1,4 +1,4 @@
-"""The parent's side of the placement with a process per replica.
+"""The parent's side of the placement with a process per lane.
 
 One fresh interpreter, the launcher, loads the blocks and forks the workers before any of them
 has a ZeroMQ context. They share its pages and its imports, and never run the main script.
@@ -124,7 +124,7 @@ class Processes:
         try:
             self._take(*pickle.loads(raw))
         except Exception as error:
-            name = self._name(self._plan.seats[self._lines.index(line) - 1])
+            name = " or ".join(self._names(self._plan.seats[self._lines.index(line) - 1]))
             self._notify("failed", RunError(f"{name} sent a report that is unreadable: {error}"))
 
     def _take(self, event: str, *details: Any) -> None:
@@ -141,13 +141,16 @@ class Processes:
                 self._strike(details[0])
             self._notify(event, *details)
 
-    def _mourn(self, seat: tuple[int, int], status: int) -> None:
+    def _mourn(self, seat: tuple[int, int], active: int, status: int) -> None:
         # A worker that has closed waits to be ended, so every death before that is a failure.
         if seat in self._open:
             how = f"exited with status {status}"
             if status < 0:
                 how = f"was killed by signal {-status} ({signal.strsignal(-status)})"
-            self._notify("failed", RunError(f"{self._name(seat)} failed: its process {how}"))
+            names = self._names(seat)
+            name = names.pop(active)
+            shared = f"; it also ran {', '.join(names)}" if names else ""
+            self._notify("failed", RunError(f"{name} failed: its process {how}{shared}"))
             self._strike(seat)
 
     def _strike(self, seat: tuple[int, int]) -> None:
@@ -155,8 +158,8 @@ class Processes:
         if not self._open:
             self._all_closed.set()
 
-    def _name(self, seat: tuple[int, int]) -> str:
-        return self._plan.nodes[seat[0]].name
+    def _names(self, seat: tuple[int, int]) -> list[str]:
+        return [self._plan.nodes[index].name for index in self._plan.lanes[seat[0]]]
 
 
 def _packed(plan: Plan) -> bytes:

@@ -31,6 +31,8 @@ class Stage:
         self.stopping = self.aborted = False
         self.changes: deque[tuple[str, Any]] = deque()
         self._notify = notify
+        # Only the first replica's report is used, and most blocks have none.
+        self._reports = seat[1] == 0 and type(block).report is not Block.report
         self._report_due = 0.0
         self._opened = self._ended_run = False
         self._mark(stopping=False, failed=False, stream_end=None)
@@ -86,7 +88,7 @@ class Stage:
             self._ended_run = True
             self.stop()
             self._notify("stop")
-        if time.monotonic() >= self._report_due:
+        if self._reports and time.monotonic() >= self._report_due:
             self.publish()
 
     def publish(self) -> None:
@@ -99,7 +101,7 @@ class Stage:
 
     def process(self, batch: Batch) -> Batch | Iterator[Batch] | None:
         """What the block makes of a batch."""
-        if self.changes:
+        if self.changes or self.aborted:
             self.tick()
         output = self._outputs(self.block.process, batch)
         self.frames += len(batch)
@@ -121,7 +123,8 @@ class Stage:
         self.tick()
         output = self._outputs(self.block.finish)
         yield from [output] if isinstance(output, Batch) else output or ()
-        self.publish()
+        if self._reports:
+            self.publish()
 
     def produce(self) -> Generator[Batch | None, None, None]:
         """A source's batches until it ends or is stopped, with None for an idle step."""

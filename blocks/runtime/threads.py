@@ -1,4 +1,4 @@
-"""The placements inside this process: a thread per replica, or one thread for `inline`."""
+"""The placements inside this process: a thread per lane, or one thread for `inline`."""
 
 import copy
 import threading
@@ -9,10 +9,11 @@ import zmq
 
 from blocks.runtime.block import Block
 from blocks.runtime.inline import InlineWorker
+from blocks.runtime.lane import Lane
 from blocks.runtime.pipes import lay_pipes
-from blocks.runtime.plan import Node, Plan
+from blocks.runtime.plan import Plan
 from blocks.runtime.stage import Notify
-from blocks.runtime.worker import Figures, LinkedWorker, Worker
+from blocks.runtime.worker import Figures, Worker
 
 
 class Threads:
@@ -24,14 +25,13 @@ class Threads:
         if inline:
             self._workers = [InlineWorker(plan, notify)]
         else:
-            blocks = {seat: _replica(plan.nodes[seat[0]], seat[1]) for seat in plan.seats}
+            blocks = {seat: _replica(plan, *seat) for seat in plan.seats}
             pipes = lay_pipes(plan, "inproc://")
             # inproc needs no thread for input and output.
             self._context = context = zmq.Context(io_threads=0)
-            context.set(zmq.MAX_SOCKETS, 2 * len(pipes) + 1)
+            context.set(zmq.MAX_SOCKETS, 2 * len(pipes) + 2 * sum(map(len, blocks.values())))
             self._workers = [
-                LinkedWorker(plan, seat, block, pipes, context, notify)
-                for seat, block in blocks.items()
+                Lane(plan, seat, chain, pipes, context, notify) for seat, chain in blocks.items()
             ]
         self.size = len(self._workers)
         self._threads: list[threading.Thread] = []
@@ -70,13 +70,16 @@ class Threads:
             self._context.destroy(linger=0)
 
 
-def _replica(node: Node, replica: int) -> Block:
-    if replica == 0:
-        return node.block
-    try:
-        return copy.deepcopy(node.block)
-    except Exception as error:
-        raise ValueError(
-            f"{node.name} cannot be copied for its replicas ({error}); "
-            "make such things in its prepare, or use workers=1"
-        ) from error
+def _replica(plan: Plan, first: int, replica: int) -> list[Block]:
+    """The blocks of one replica of a lane. The first replica has the caller's own."""
+    blocks: list[Block] = []
+    shared: dict[int, Any] = {}
+    for node in (plan.nodes[index] for index in plan.lanes[first]):
+        try:
+            blocks.append(copy.deepcopy(node.block, shared) if replica else node.block)
+        except Exception as error:
+            raise ValueError(
+                f"{node.name} cannot be copied for its replicas ({error}); "
+                "make such things in its prepare, or use workers=1"
+            ) from error
+    return blocks

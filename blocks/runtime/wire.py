@@ -97,7 +97,7 @@ def _array(name: Any, shape: Any, buffer: Any) -> np.ndarray:
     # ZeroMQ hands over a small message where it lay in the stream, at any alignment.
     if not (array.flags.aligned and array.dtype.isnative):
         array = array.astype(array.dtype.newbyteorder("="))
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 
