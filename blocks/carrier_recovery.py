@@ -22,6 +22,7 @@ class CarrierRecovery(Block):
     """
 
     input, output = AIR_FRAMES, ports.symbols()
+    stateless = True
 
     def __init__(self, scheme: Scheme, *, linewidth: float = LINEWIDTH) -> None:
         self.scheme = checked_scheme(scheme)
@@ -42,6 +43,6 @@ class CarrierRecovery(Block):
         return Batch(symbols, batch.numbers, tags | found._asdict(), batch.meta)
 
     def report(self) -> dict[str, Any]:
-        """The frames handled, and the mean of each estimate."""
+        """The mean of each estimate."""
         means = [total / self._frames if self._frames else None for total in self._sums.tolist()]
-        return {"frames": self._frames, **dict(zip(Estimates._fields, means, strict=True))}
+        return dict(zip(Estimates._fields, means, strict=True))

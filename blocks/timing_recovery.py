@@ -13,6 +13,7 @@ class TimingRecovery(Block):
     """Finds each frame's delay and clock offset, and adds the tag `clock_ppm`."""
 
     input, output = UNTIMED_FRAMES, AIR_FRAMES
+    stateless = True
 
     def prepare(self) -> None:
         recover_timing(np.zeros((0, 1000), np.complex64), np.zeros(0))
@@ -27,6 +28,5 @@ class TimingRecovery(Block):
         return Batch(symbols, batch.numbers, tags, batch.meta)
 
     def report(self) -> dict[str, Any]:
-        """The frames timed, and their mean clock offset."""
-        mean = self._ppm_sum / self._frames if self._frames else None
-        return {"frames": self._frames, "clock_ppm": mean}
+        """The mean clock offset."""
+        return {"clock_ppm": self._ppm_sum / self._frames if self._frames else None}

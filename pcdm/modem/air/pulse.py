@@ -79,8 +79,12 @@ def _resample(
         count = min(_TILE, groups - first)
         for plane in range(down):
             rest = source[first * down + plane :]
-            for at in range(np.uint64(min(width, (len(rest) + down - 1) // down))):
-                planes[plane, at] = rest[at * np.uint64(down)]
+            needed = min(width, (len(rest) + down - 1) // down)
+            moved = needed // 8 * 8 if down == 1 else 0
+            for at in range(0, moved, 8):
+                store(planes, at, load(rest, at, 8))
+            for place in range(np.uint64(moved), np.uint64(needed)):
+                planes[plane, place] = rest[place * np.uint64(down)]
         for phase in range(up):
             for base in range(0, 2 * count, 64):
                 s0 = s1 = s2 = s3 = x1 = x2 = x3 = splat(np.float32(0), 16)
@@ -100,8 +104,11 @@ def _resample(
                 store(sums, base // 2 + 16, s2)
                 store(sums, base // 2 + 24, s3)
             rows = target[first:]
-            for at in range(np.uint64(count)):
-                rows[at, phase] = sums[at]
+            moved = count // 8 * 8 if up == 1 else 0
+            for at in range(0, moved, 8):
+                store(rows, at, load(sums, at, 8))
+            for place in range(np.uint64(moved), np.uint64(count)):
+                rows[place, phase] = sums[place]
 
 
 class Resampler:
