@@ -57,6 +57,8 @@ class Code:
             raise ValueError(
                 f"a code must carry from 1 to its {self.n} sent bits; this one's {matrix.width} "
                 f"columns of rank {matrix.width - self.k} leave {self.k}"
+                + " (are its rows and columns swapped?)"
+                * (matrix.height > matrix.width)
             )
 
     @staticmethod

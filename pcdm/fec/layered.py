@@ -115,10 +115,8 @@ def _unsettled(plan: Any, posterior: np.ndarray) -> Any:
     decide = by_element(posterior, decide_llrs, decide_ratios)
     lanes = np.uint64(0)
     for layer in range(len(plan.layer_starts) - 1):
-        odd = np.uint64(0)
-        for edge in range(
-            np.uint64(plan.layer_starts[layer]), np.uint64(plan.layer_starts[layer + 1])
-        ):
+        odd, first, last = np.uint64(0), plan.layer_starts[layer], plan.layer_starts[layer + 1]
+        for edge in range(np.uint64(first), np.uint64(last)):
             address, turn = ring_of(plan.checks, edge)
             ring = load_ring(posterior, address, turn, plan.turns)
             odd ^= decide(ring) & plan.edge_lanes[edge]
@@ -140,12 +138,8 @@ def _load_frame(plan: Any, word: np.ndarray, posterior: np.ndarray, seat: int) -
     admit = by_element(posterior, admit_llrs, admit_ratios)
     if plan.in_order:
         for ring in range(len(word) // LANES):
-            store_ring(
-                posterior,
-                ring * plan.room,
-                LANES,
-                admit(load(word, ring * LANES, LANES), _no_frames(plan)),
-            )
+            values = admit(load(word, ring * LANES, LANES), _no_frames(plan))
+            store_ring(posterior, ring * plan.room, LANES, values)
         return
     for bit in range(np.uint64(len(word))):
         store_ring(posterior, plan.word_addresses[bit] + seat, plan.width, word[bit])
