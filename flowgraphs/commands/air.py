@@ -71,6 +71,9 @@ def _print(scheme: Scheme, result: dict[str, Any]) -> None:
     show_default="1.55 dB above the bit-metric limit",
     help="Es/N0 of the speed test.",
 )
+@click.option(
+    "--row", type=click.IntRange(256), default=1 << 19, help="Samples a batch in the speed test."
+)
 @seed_option
 @json_option
 def command(
@@ -80,6 +83,7 @@ def command(
     step: float,
     seconds: float,
     snr: float | None,
+    row: int,
     as_json: bool,
     **limits: int,
 ) -> None:
@@ -101,7 +105,7 @@ def command(
     if limits["frames"]:
         result |= _curves(scheme, sps, fer, step_db=step, **limits)
     if seconds:
-        result["speed"] = measure_speed(scheme, snr_db, sps, seconds, limits["seed"])
+        result["speed"] = measure_speed(scheme, snr_db, sps, seconds, row, limits["seed"])
     if as_json:
         emit(result)
     else:

@@ -32,7 +32,6 @@ Point = dict[str, Any]
 
 _RECORDED_SAMPLES = 1 << 22
 """32 MB, so that the samples come from memory and not from a core's cache."""
-_ROW_SAMPLES = 1 << 17
 _WIDEST_CURVE_DB = 15
 
 
@@ -109,9 +108,9 @@ class _Loop(Source):
 
     output = ports.SAMPLES
 
-    def __init__(self, samples: np.ndarray) -> None:
+    def __init__(self, samples: np.ndarray, row: int) -> None:
         samples.flags.writeable = False
-        self._rows = np.array_split(samples[None], -(-len(samples) // _ROW_SAMPLES), axis=1)
+        self._rows = np.array_split(samples[None], -(-len(samples) // row), axis=1)
 
     def produce(self) -> Iterator[Batch]:
         return (Batch.of(row, number) for number, row in enumerate(itertools.cycle(self._rows)))
@@ -134,19 +133,20 @@ class _Comparison(Block):
 
 
 def measure_speed(
-    scheme: Scheme, snr_db: float, sps: int, seconds: float, seed: int = 0
+    scheme: Scheme, snr_db: float, sps: int, seconds: float, row: int, seed: int = 0
 ) -> dict[str, Any]:
-    """The whole receiver, from impaired samples to data. Only frames that arrive right count."""
+    """The whole receiver, from impaired samples in rows of `row` to data. Only right frames count."""
     length = frame_length(scheme.symbols, scheme.qam)
     frames = max(_RECORDED_SAMPLES // (sps * length), 1)
     recorder = ArraySink(ports.SAMPLES)
     recording = _sender(scheme, frames, seed) >> _radio(scheme, snr_db, sps, seed) >> recorder
-    source = _Loop(recorder.array(recording.run()))
+    source = _Loop(recorder.array(recording.run()), row)
     sink = _Comparison(random_bits(seed, np.arange(frames), scheme.data_bits))
     report = (source >> synchroniser(sps, scheme) >> _decoding(scheme) >> sink).run(seconds=seconds)
     right, found = report[sink]["right"], report.blocks[-1].frames
     return {
         "snr_db": snr_db,
+        "row": row,
         "seconds": report.seconds,
         "frames": found,
         "frames_right": right,
