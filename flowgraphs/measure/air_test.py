@@ -135,7 +135,7 @@ class _Comparison(Block):
 def measure_speed(
     scheme: Scheme, snr_db: float, sps: int, seconds: float, row: int, seed: int = 0
 ) -> dict[str, Any]:
-    """The whole receiver, from impaired samples in rows of `row` to data. Only right frames count."""
+    """The whole receiver, fed `row` impaired samples at a time. Only right frames count."""
     length = frame_length(scheme.symbols, scheme.qam)
     frames = max(_RECORDED_SAMPLES // (sps * length), 1)
     recorder = ArraySink(ports.SAMPLES)
