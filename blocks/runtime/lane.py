@@ -8,7 +8,7 @@ from typing import Any
 
 import zmq
 
-from blocks.runtime import system, turns
+from blocks.runtime import turns
 from blocks.runtime.block import Batch, Block, Source
 from blocks.runtime.pipes import Hop, Inlet, Outlet, Pipe
 from blocks.runtime.plan import Plan
@@ -73,7 +73,6 @@ class Lane(Worker):
             stage.tick()
 
     def _work(self) -> None:
-        system.yield_when_woken()
         head = self.stages[0]
         if isinstance(head.block, Source):
             with contextlib.closing(head.produce()) as batches:

@@ -4,26 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import mmap
-import weakref
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 import msgpack
-import numpy as np
 import zmq
 
 from blocks.runtime import wire
 from blocks.runtime.block import Batch
 from blocks.runtime.plan import Plan
+from blocks.runtime.shared_memory import Arena, Shelf
 
 WINDOW_BYTES = 8 << 20
 """A sender waits once this much is unanswered, so a pipe holds at most one batch more."""
 WINDOW_MESSAGES = 4
 """It also waits at this many messages, which keeps data in cache and makes a stop quick."""
 TICK_MS = 100
-_COPY_BELOW_BYTES = 1 << 16
-_ARENA_BYTES = 4 * WINDOW_BYTES
 
 # Plain integers: arithmetic on pyzmq's enums costs more than sending a message.
 _MORE = int(zmq.SNDMORE)
@@ -41,8 +38,7 @@ class Pipe:
         """The replicas at its ends."""
         self.counters = memoryview(mmap.mmap(-1, 16)).cast("q")
         """Bytes sent and bytes finished with, for reports only."""
-        # Anonymous, so that it has no name to leave behind; a page costs nothing until used.
-        self.arena = mmap.mmap(-1, _ARENA_BYTES) if address.startswith("ipc:") else None
+        self.memory = Arena(4 * WINDOW_BYTES) if address.startswith("ipc:") else Shelf()
 
     @property
     def backlog_bytes(self) -> int:
@@ -66,15 +62,19 @@ class Hop:
 
     def __init__(self, context: zmq.Context, stack: contextlib.ExitStack) -> None:
         self._near, self._far = (stack.enter_context(context.socket(zmq.PAIR)) for _ in range(2))
+        self._shelf = Shelf()
         self._near.linger = self._far.linger = 0
         self._far.bind(f"inproc://hop{id(self)}")
         self._near.connect(f"inproc://hop{id(self)}")
 
     def carry(self, batch: Batch) -> Batch:
         """Send a batch, and receive it."""
+        if fields := self._shelf.lend(batch):
+            self._near.send(wire.pack("batch", **fields))
+            return self._shelf.borrow(wire.unpack(self._far.recv()))
         self._near.send(wire.pack("batch", **wire.describe(batch)), _MORE)
-        self._near.send(batch.data, 0, batch.data.nbytes < _COPY_BELOW_BYTES)
-        return wire.batch_of(wire.unpack(self._far.recv()), self._far.recv(0, False))
+        self._near.send(batch.data)
+        return wire.batch_of(wire.unpack(self._far.recv()), self._far.recv())
 
 
 class _End:
@@ -85,10 +85,10 @@ class _End:
         self.socket.rcvtimeo = self.socket.sndtimeo = TICK_MS
         self.socket.reconnect_ivl = 5
 
-    def _send(self, part: Any, flags: int = 0, copy: bool = True) -> None:
+    def _send(self, part: Any, flags: int = 0) -> None:
         while True:
             try:
-                self.socket.send(part, flags, copy)
+                self.socket.send(part, flags)
                 return
             except zmq.Again:
                 self._tick()
@@ -107,7 +107,6 @@ class Outlet(_End):
     def __init__(self, pipe: Pipe, context: zmq.Context, tick: Tick) -> None:
         super().__init__(pipe, context, tick)
         self._unanswered: deque[int] = deque()
-        self._lent: dict[int, int] = {}
         self.socket.connect(pipe.address)
 
     def greet(self) -> None:
@@ -121,8 +120,7 @@ class Outlet(_End):
     def take_answer(self) -> None:
         """Wait for the oldest message's answer."""
         if returned := self._receive():
-            for offset in msgpack.unpackb(returned):
-                del self._lent[offset]
+            self.pipe.memory.reclaim(msgpack.unpackb(returned))
         self._unanswered.popleft()
 
     def send(self, batch: Batch | None, turn: int | None, more: bool) -> None:
@@ -136,31 +134,15 @@ class Outlet(_End):
         size = batch.data.nbytes
         self._unanswered.append(size)
         self.pipe.counters[0] += size
-        fields = wire.describe(batch)
-        if (offset := self._lend(batch.data)) is not None:
-            self._send(wire.pack("batch", turn=turn, more=more, shared=(offset, size), **fields))
+        if fields := self.pipe.memory.lend(batch):
+            self._send(wire.pack("batch", turn=turn, more=more, **fields))
         else:
-            self._send(wire.pack("batch", turn=turn, more=more, **fields), _MORE)
-            self._send(batch.data, 0, size < _COPY_BELOW_BYTES)
+            self._send(wire.pack("batch", turn=turn, more=more, **wire.describe(batch)), _MORE)
+            self._send(batch.data)
 
     def end(self, stream_end: int | None) -> None:
         """Say that nothing follows. It needs no credit."""
         self._send(wire.pack("end", stream_end=stream_end))
-
-    def _lend(self, data: np.ndarray) -> int | None:
-        """Copy `data` to the lowest free place in the arena, if there is one."""
-        if self.pipe.arena is None or not data.size:
-            return None
-        offset, size = 0, -(-data.nbytes // 4096) * 4096
-        for start, length in sorted(self._lent.items()):
-            if start - offset >= size:
-                break
-            offset = start + length
-        if offset + size > _ARENA_BYTES or len(self._lent) >= 16 * WINDOW_MESSAGES:
-            return None
-        np.ndarray(data.shape, data.dtype, self.pipe.arena, offset)[...] = data
-        self._lent[offset] = size
-        return offset
 
 
 class Inlet(_End):
@@ -169,7 +151,6 @@ class Inlet(_End):
     def __init__(self, pipe: Pipe, context: zmq.Context, tick: Tick) -> None:
         super().__init__(pipe, context, tick)
         self._size = 0
-        self._borrowed: dict[int, weakref.ref[Any]] = {}
         self.socket.bind(pipe.address)
 
     def greet(self) -> None:
@@ -182,20 +163,15 @@ class Inlet(_End):
         if header["type"] != "batch":
             self._size = 0
             return header, None
-        if self.pipe.arena is not None and "shared" in header:
-            offset, size = header["shared"]
-            batch = wire.batch_of(header, memoryview(self.pipe.arena)[offset : offset + size])
-            # Every view of the array keeps it alive.
-            self._borrowed[offset] = weakref.ref(batch.data)
+        if "shared" in header:
+            batch = self.pipe.memory.borrow(header)
         else:
-            batch = wire.batch_of(header, self.socket.recv(0, False))
+            batch = wire.batch_of(header, self._receive())
         self._size = batch.data.nbytes
         return header, batch
 
     def answer(self) -> None:
         """Give back the last message's credit, and the shared memory that nobody holds any more."""
         self.pipe.counters[1] += self._size
-        returned = [offset for offset, array in self._borrowed.items() if array() is None]
-        for offset in returned:
-            del self._borrowed[offset]
+        returned = self.pipe.memory.released()
         self._send(msgpack.packb(returned) if returned else b"")

@@ -79,7 +79,7 @@ def lay_out(blocks: Sequence[Block], links: Sequence[Link], workers: int = 1) ->
         feeders = [nodes[a] for a, b in pairs if b == index]
         output = _inherit(block, [_fitted(feeder, block, name) for feeder in feeders])
         nodes.append(Node(block, name, 1, output))
-    lanes = {index: (index,) for index in range(len(nodes))}
+    lanes: dict[int, tuple[int, ...]] = {index: (index,) for index in range(len(nodes))}
     for chain in _stateless_chains(blocks, pairs):
         if any(blocks[index].heavy for index in chain):
             for index in chain[1:]:

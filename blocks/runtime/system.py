@@ -24,13 +24,6 @@ def keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 128 << 20)
 
 
-def yield_when_woken() -> None:
-    """Let this thread wait for a core, not take one from a thread that may hold the GIL."""
-    with contextlib.suppress(AttributeError, OSError):
-        if os.sched_getscheduler(0) == os.SCHED_OTHER:
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-
-
 def name_process(name: str) -> None:
     """Show a block's name in ps and top."""
     with contextlib.suppress(OSError), open("/proc/self/comm", "wb") as file:

@@ -128,7 +128,9 @@ def test_a_killed_block_ends_the_run_by_name(kit, victim, number, words):
         def report(self):
             return {"pids": [os.getpid(), os.getppid()]}
 
-    with (kit.Count() >> Victim(lambda batch: batch) >> kit.Keep(0.01)).start("processes") as run:
+    with (kit.Count() >> Victim(lambda batch: batch) >> kit.Keep(0.01)).start(
+        "processes", 1
+    ) as run:
         pids = run.report()["Victim"]["pids"]
         os.kill(pids[victim], number)
         began = time.monotonic()
@@ -136,6 +138,17 @@ def test_a_killed_block_ends_the_run_by_name(kit, victim, number, words):
             run.wait()
         assert time.monotonic() - began < 2
     kit.until(lambda: not any(map(alive, pids)))
+
+
+def test_a_crash_names_the_block_among_those_that_share_its_process(kit):
+    class Crash(kit.Apply):
+        def process(self, batch):
+            os._exit(7)
+
+    chain = kit.Count() >> kit.Apply(lambda b: b) >> Crash(None) >> kit.Apply(None) >> kit.Keep()
+    words = "Crash failed: its process exited with status 7; it also ran Apply, Apply 2"
+    with pytest.raises(RunError, match=words):
+        chain.run("processes")
 
 
 def test_a_block_that_cannot_travel_is_named(kit):

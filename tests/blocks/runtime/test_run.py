@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 
-from blocks.runtime import Batch, Block, Port, RunError, SetupError, Source, pipes
+from blocks.runtime import Batch, Block, Graph, Port, RunError, SetupError, Source, pipes
 
 
 def uneven(batch):
@@ -23,16 +23,43 @@ def uneven(batch):
     return batch.data + 0
 
 
-@pytest.mark.parametrize("workers", [1, 3])
-def test_replicas_keep_the_order_whatever_each_returns(kit, placement, workers):
+@pytest.mark.parametrize(("workers", "width"), [(1, 1), (3, 1), (3, 4096)])
+def test_replicas_keep_the_order_whatever_each_returns(kit, placement, workers, width):
     sink = kit.Keep()
-    chain = kit.Count(300) >> kit.Apply(uneven) >> kit.Apply(lambda b: 2 * b.data) >> sink
+    chain = kit.Count(300, width) >> kit.Apply(uneven) >> kit.Apply(lambda b: 2 * b.data) >> sink
     report = chain.run(placement, workers)
     expected = [n for n in range(300) if n // 3 % 4]
     assert report[sink]["numbers"] == expected
     assert report[sink]["values"] == [2 * n for n in expected]
     assert [block.frames for block in report.blocks] == [300, 300, 225, 225]
     assert report.blocks[1].replicas == (1 if placement == "inline" else workers)
+
+
+def test_turns_survive_from_one_set_of_replicas_to_the_next(kit, placement):
+    class Farewell(kit.Apply):
+        def finish(self):
+            return Batch.of(np.full((1, 1), -1), 999)
+
+    first, tap, sink = Farewell(uneven), kit.Keep(), kit.Keep()
+    twice = kit.Apply(lambda batch: [batch, batch])
+    report = (kit.Count(120) >> first >> twice >> sink | first >> tap).run(placement, 2)
+    batches = [[n] for n in range(120) if n // 3 % 4 == 1]
+    batches += [[n, n + 1, n + 2] for n in range(0, 120, 3) if n // 3 % 4 > 1]
+    batches = sorted(batches) + [[999]] * report.blocks[1].replicas
+    assert report[tap]["numbers"] == [n for batch in batches for n in batch]
+    assert report[sink]["numbers"] == [n for batch in batches for n in 2 * batch]
+
+
+def test_only_stateless_neighbours_are_replicated_with_a_heavy_block(kit):
+    def block(stateless, heavy):
+        made = kit.Apply(lambda batch: batch)
+        made.stateless, made.heavy = stateless, heavy
+        return made
+
+    kinds = [(True, False), (False, True), (True, False), (True, True), (True, False)]
+    report = Graph(kit.Count(30), *(block(*kind) for kind in kinds), kit.Keep()).run(workers=4)
+    assert [entry.replicas for entry in report.blocks] == [1, 1, 1, 4, 4, 4, 1]
+    assert [entry.frames for entry in report.blocks] == [30] * 7
 
 
 def test_branches_get_everything_and_a_merge_keeps_each_order(kit, placement):
@@ -100,6 +127,15 @@ def test_a_buffer_may_be_reused_and_an_input_may_be_kept(kit, placement):
 
     report = (Reuse() >> kit.Apply(lambda batch: batch) >> kit.Keep()).run(placement, 1)
     assert report["Keep"]["values"] == report["Keep"]["numbers"] == list(range(90))
+
+
+def test_frames_may_be_empty(kit, placement):
+    class Tally(kit.Keep):
+        def report(self):
+            return {"shapes": [batch.data.shape for batch in self.batches]}
+
+    chain = kit.Count(3, width=0) >> kit.Apply(lambda b: b) >> kit.Apply(lambda b: b) >> Tally()
+    assert chain.run(placement, 1)["Tally"]["shapes"] == [(3, 0)]
 
 
 @pytest.mark.parametrize("placement", ["inline", "threads"])
@@ -320,8 +356,6 @@ def test_no_thread_or_descriptor_outlives_a_run(kit, placement):
     def chain():
         return kit.Count(width=1 << 13) >> kit.Apply(lambda batch: batch) >> kit.Keep(0.01)
 
-    # pyzmq starts one lasting thread for its first zero-copy message.
-    (kit.Count(3, width=1 << 13) >> kit.Keep()).run()
     gc.collect()
     threads, descriptors = held()
     runs = []
