@@ -148,6 +148,13 @@ class Block:
 class Source(Block):
     """The start of a chain: declare `output`, and write `produce`."""
 
+    paced: bool = False
+    """True if each batch holds whatever has fallen due since the last.
+
+    After a small batch, the runtime then asks for the next only once that one is dealt with, so
+    that frames wait in one growing batch, not in a queue of small ones.
+    """
+
     def produce(self) -> Iterator[Batch | None]:
         """Yield batches until the stream ends. When idle, yield None at least every 0.1 s."""
         raise NotImplementedError(f"{self.name} has no produce method")

@@ -15,6 +15,8 @@ from blocks.runtime.plan import Plan
 from blocks.runtime.stage import Notify, Stage
 from blocks.runtime.worker import Figures, Worker
 
+_SMALL_BYTES = 1 << 16
+
 
 class Lane(Worker):
     """Takes each batch from its inlets, through its blocks, to its outlets."""
@@ -79,6 +81,9 @@ class Lane(Worker):
                 for batch in batches:
                     if batch is not None:
                         self._send(batch, more=False)
+                        if head.block.paced and batch.data.nbytes < _SMALL_BYTES:
+                            for link in self._outlets:
+                                turns.await_last(link)
         else:
             self._consume()
         if self._replicated:

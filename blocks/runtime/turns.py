@@ -31,6 +31,15 @@ def deal(outlets: list[Outlet], tick: Tick) -> Outlet:
             outlet.take_answer()
 
 
+def await_last(outlets: list[Outlet]) -> None:
+    """Wait until the replica that had the last turn is idle, and give it the next one too.
+
+    Small batches are mostly Python's work, which replicas would only fight over the GIL for.
+    """
+    outlets.insert(0, outlets.pop())
+    outlets[0].take_all_answers()
+
+
 class _Link:
     """The inlets from one block's replicas, with the first message of each."""
 

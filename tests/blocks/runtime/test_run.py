@@ -172,6 +172,27 @@ def test_a_slow_block_holds_the_source_back_and_loses_nothing(kit, placement, wi
     assert report.blocks[1].backlog_bytes == 0
 
 
+def test_a_paced_source_is_asked_only_when_its_last_batch_is_dealt_with(kit):
+    events = []
+
+    class Paced(kit.Count):
+        paced = True
+
+        def produce(self):
+            for batch in super().produce():
+                events.append("made")
+                yield batch
+
+    def slow(batch):
+        time.sleep(0.002)
+        events.append("handled")
+        return batch
+
+    report = (Paced(30) >> kit.Apply(slow) >> kit.Keep()).run("threads", 2)
+    assert events == ["made", "handled"] * 10
+    assert report["Keep"]["numbers"] == list(range(30))
+
+
 def test_a_slow_joiner_loses_nothing_and_is_not_timed(kit, placement):
     class Late(kit.Keep):
         def prepare(self):
