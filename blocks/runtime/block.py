@@ -151,8 +151,8 @@ class Source(Block):
     paced: bool = False
     """True if each batch holds whatever has fallen due since the last.
 
-    After a small batch, the runtime then asks for the next only once that one is dealt with, so
-    that frames wait in one growing batch, not in a queue of small ones.
+    The runtime then asks for a batch only when the next block is free, so that frames wait in one
+    growing batch, not in a queue of small ones.
     """
 
     def produce(self) -> Iterator[Batch | None]:

@@ -15,8 +15,6 @@ from blocks.runtime.plan import Plan
 from blocks.runtime.stage import Notify, Stage
 from blocks.runtime.worker import Figures, Worker
 
-_SMALL_BYTES = 1 << 16
-
 
 class Lane(Worker):
     """Takes each batch from its inlets, through its blocks, to its outlets."""
@@ -77,13 +75,13 @@ class Lane(Worker):
     def _work(self) -> None:
         head = self.stages[0]
         if isinstance(head.block, Source):
+            pacer = turns.Pacer(self._outlets, self._tick)
             with contextlib.closing(head.produce()) as batches:
                 for batch in batches:
                     if batch is not None:
                         self._send(batch, more=False)
-                        if head.block.paced and batch.data.nbytes < _SMALL_BYTES:
-                            for link in self._outlets:
-                                turns.await_last(link)
+                        if head.block.paced:
+                            pacer.wait_after(batch)
         else:
             self._consume()
         if self._replicated:

@@ -117,10 +117,9 @@ class Outlet(_End):
         """Whether a message may be sent, going by the answers taken so far."""
         return len(self._unanswered) < WINDOW_MESSAGES and sum(self._unanswered) < WINDOW_BYTES
 
-    def take_all_answers(self) -> None:
-        """Wait until the receiver has finished with everything."""
-        while self._unanswered:
-            self.take_answer()
+    def is_idle(self) -> bool:
+        """Whether every message is answered, going by the answers taken so far."""
+        return not self._unanswered
 
     def take_answer(self) -> None:
         """Wait for the oldest message's answer."""

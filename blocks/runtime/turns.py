@@ -31,13 +31,30 @@ def deal(outlets: list[Outlet], tick: Tick) -> Outlet:
             outlet.take_answer()
 
 
-def await_last(outlets: list[Outlet]) -> None:
-    """Wait until the replica that had the last turn is idle, and give it the next one too.
+class Pacer:
+    """Holds a paced source back until a replica is idle, so that its batches never queue.
 
-    Small batches are mostly Python's work, which replicas would only fight over the GIL for.
+    Small batches are mostly Python's work, which replicas would only fight over the GIL for, so
+    one replica takes them all. A larger batch shows that it is not enough, and calls in the rest.
     """
-    outlets.insert(0, outlets.pop())
-    outlets[0].take_all_answers()
+
+    _SMALL_BYTES = 1 << 16
+    _SHARED_TURNS = 50
+
+    def __init__(self, outputs: list[list[Outlet]], tick: Tick) -> None:
+        self._outputs, self._tick = outputs, tick
+        self._shared_turns = 0
+
+    def wait_after(self, batch: Batch) -> None:
+        """Return when each output has an idle replica at its front."""
+        small = batch.data.nbytes < self._SMALL_BYTES
+        self._shared_turns = self._shared_turns - 1 if small else self._SHARED_TURNS
+        for outlets in self._outputs:
+            candidates = outlets if self._shared_turns > 0 else outlets[-1:]
+            while not (idle := [outlet for outlet in candidates if outlet.is_idle()]):
+                for outlet in _readable(candidates, self._tick):
+                    outlet.take_answer()
+            outlets.insert(0, outlets.pop(outlets.index(idle[0])))
 
 
 class _Link:
