@@ -10,11 +10,12 @@ from blocks import _snr_reports, ports
 from blocks.runtime.block import Batch, Block
 from blocks.runtime.endpoint import Endpoint
 
-_WEIGHT = 0.25
+# One frame's estimate is off by about 0.4 dB, and this average by less than 0.1.
+_WEIGHT = 1 / 16
 
 
 class SnrReporter(Block):
-    """Passes frames on, and sends a `RateController` their SNR, averaged over about four.
+    """Passes frames on, and sends a `RateController` their SNR, averaged over about 16.
 
     It never waits: a report that cannot be sent is dropped.
     """

@@ -1,4 +1,11 @@
+from .air import modulator as modulator
+from .air import synchroniser as synchroniser
 from .link import link_blocks as link_blocks
 from .measure.link_test import LinkTest as LinkTest
 from .measure.replay import replay as replay
 from .monitor.server import Monitor as Monitor
+from .transfer import IncompleteTransfer as IncompleteTransfer
+from .transfer import Received as Received
+from .transfer import Sent as Sent
+from .transfer import receive as receive
+from .transfer import send as send
