@@ -53,6 +53,7 @@ def main(parent: int, *descriptors: int) -> NoReturn:
     folder = _private_folder()
     children: dict[int, Seat] = {}
     try:
+        line.send(("folder", folder))
         pipes = lay_pipes(plan, f"ipc://{folder}/")
         active = {seat: memoryview(mmap.mmap(-1, 4)).cast("i") for seat in plan.seats}
         # A collection would write to every object, and so unshare the pages.
@@ -63,15 +64,10 @@ def main(parent: int, *descriptors: int) -> NoReturn:
                 _be_worker(plan, seat, pipes, active[seat], own, connections)
             children[pid] = seat
             own.close()
-        while not dismissed and os.getppid() == parent:
-            if _has_news(line):
-                line.recv_bytes()
-                # Every socket is joined. With their files gone, not even SIGKILL leaves any.
-                shutil.rmtree(folder, ignore_errors=True)
+        # The parent says nothing more to the launcher, so news means that it has gone.
+        while not dismissed and not _has_news(line) and os.getppid() == parent:
             for seat, status in _reap(children):
                 line.send(("died", seat, active[seat][0], status))
-    except EOFError:
-        pass
     except Exception as error:
         _Uplink(line).notify("failed", _unloadable(error))
     finally:

@@ -10,6 +10,7 @@ import logging
 import os
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
@@ -27,7 +28,6 @@ _BOOT = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from blocks.runtime.launcher import main; main(*map(int, sys.argv[2:]))"
 )
-_GO = ship(("go",))
 
 
 class Processes:
@@ -40,6 +40,7 @@ class Processes:
         self._cargo = _packed(plan)
         self.size = len(plan.seats)
         self._figures: Figures = {}
+        self._folder: str | None = None
         self._open = set(plan.seats)
         self._all_closed = threading.Event()
         self._commands: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
@@ -74,7 +75,10 @@ class Processes:
             self._commands.put(ship(command))
         except Exception as error:
             raise ValueError(f"{command[-1]!r} cannot be sent to a process: {error}") from error
-        if command[0] == "set":
+        if command[0] == "go":
+            # Every socket is joined. With their files gone, not even SIGKILL leaves any.
+            self._remove_folder()
+        elif command[0] == "set":
             setattr(self._plan.nodes[command[1]].block, *command[2:])
 
     def figures(self) -> Figures:
@@ -96,13 +100,18 @@ class Processes:
                 thread.join(0.2)
         for line in self._lines:
             line.close()
+        self._remove_folder()
+
+    def _remove_folder(self) -> None:
+        if self._folder is not None:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            self._folder = None
 
     def _speak(self) -> None:
         with contextlib.suppress(OSError):
             self._lines[0].send_bytes(self._cargo)
         while (command := self._commands.get()) is not None:
-            # The launcher needs only the word that every socket is joined.
-            for line in self._lines[command != _GO :]:
+            for line in self._lines[1:]:
                 with contextlib.suppress(OSError):
                     line.send_bytes(command)
 
@@ -130,6 +139,8 @@ class Processes:
     def _take(self, event: str, *details: Any) -> None:
         if event == "figures":
             self._figures.update(details[0])
+        elif event == "folder":
+            self._folder = details[0]
         elif event == "log":
             logging.getLogger(details[0]["name"]).handle(logging.makeLogRecord(details[0]))
         elif event == "failed":

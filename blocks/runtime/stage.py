@@ -103,7 +103,7 @@ class Stage:
         """What the block makes of a batch."""
         if self.changes or self.aborted:
             self.tick()
-        output = self._outputs(self.block.process, batch)
+        output = self._step(self.block.process, (batch,), batch)
         self.frames += len(batch)
         return output
 
@@ -121,7 +121,7 @@ class Stage:
     def finish(self) -> Iterator[Batch]:
         """What the block held back."""
         self.tick()
-        output = self._outputs(self.block.finish)
+        output = self._step(self.block.finish, (), None)
         yield from [output] if isinstance(output, Batch) else output or ()
         if self._reports:
             self.publish()
@@ -131,7 +131,9 @@ class Stage:
         self.tick()
         stream = self._call(lambda: iter(self.block.produce()))  # type: ignore[attr-defined]
         try:
-            while not self.stopping and (batch := self._next(stream, None)) is not _END:
+            while (
+                not self.stopping and (batch := self._step(next, (stream, _END), None)) is not _END
+            ):
                 self.frames += len(batch or ())
                 yield batch
                 self.tick()
@@ -144,17 +146,20 @@ class Stage:
         except BaseException as error:
             raise self.failure(error) from error
 
-    def _outputs(self, method: Callable[..., Any], *given: Batch) -> Batch | Iterator[Batch] | None:
+    def _step(self, function: Callable[..., Any], arguments: tuple, given: Batch | None) -> Any:
+        """One timed call into the block: its batch made safe, None, more steps, or _END."""
         began = time.thread_time()
-        source = given[0] if given else None
         try:
-            output = method(*given)
-            if not is_single(output):
-                return self._each(iter(output), source)
+            output = function(*arguments)
+            if output is _END:
+                return _END
+            if function is not next and not is_single(output):
+                return self._each(iter(output), given)
             if self.block.output is None:
                 return None
-            output = checked(output, source, self.block.output)
-            return output and detached(output, source)
+            # Rebinding drops what the block returned, as `detached` needs.
+            output = checked(output, given, self.block.output)
+            return output and detached(output, given)
         except BaseException as error:
             raise self.failure(error) from error
         finally:
@@ -162,28 +167,13 @@ class Stage:
 
     def _each(self, stream: Iterator[Any], given: Batch | None) -> Iterator[Batch]:
         try:
-            while (batch := self._next(stream, given)) is not _END:
+            while (batch := self._step(next, (stream, _END), given)) is not _END:
                 if batch is None:
                     self.tick()
                 else:
                     yield batch
         finally:
             self._end(stream)
-
-    def _next(self, stream: Iterator[Any], given: Batch | None) -> Any:
-        began = time.thread_time()
-        try:
-            output = next(stream, _END)
-            if output is _END:
-                return _END
-            if self.block.output is None:
-                return None
-            output = checked(output, given, self.block.output)
-            return output and detached(output, given)
-        except BaseException as error:
-            raise self.failure(error) from error
-        finally:
-            self.busy_s += time.thread_time() - began
 
     def _end(self, stream: Iterator[Any]) -> None:
         if close := getattr(stream, "close", None):

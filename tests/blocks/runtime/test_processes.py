@@ -107,7 +107,7 @@ def test_ctrl_c_ends_a_script_whose_block_is_stuck(script, placement):
 @pytest.mark.parametrize("launcher_too", [False, True])
 def test_nothing_outlives_a_killed_parent(kit, script, launcher_too):
     process, children, folder = script("processes", "stuck")
-    kit.until(lambda: not list(folder.iterdir()))
+    assert not list(folder.iterdir())
     assert all(map(alive, children))
     process.kill()
     if launcher_too:
@@ -123,7 +123,11 @@ def test_nothing_outlives_a_killed_parent(kit, script, launcher_too):
         (1, signal.SIGKILL, "the process that launched the blocks was killed"),
     ],
 )
-def test_a_killed_block_ends_the_run_by_name(kit, victim, number, words):
+def test_a_killed_block_ends_the_run_by_name(
+    kit, victim, number, words, tmp_path_factory, monkeypatch
+):
+    monkeypatch.setenv("TMPDIR", str(folder := tmp_path_factory.mktemp("t")))
+
     class Victim(kit.Apply):
         def report(self):
             return {"pids": [os.getpid(), os.getppid()]}
@@ -138,6 +142,7 @@ def test_a_killed_block_ends_the_run_by_name(kit, victim, number, words):
             run.wait()
         assert time.monotonic() - began < 2
     kit.until(lambda: not any(map(alive, pids)))
+    assert not list(folder.iterdir())
 
 
 def test_a_crash_names_the_block_among_those_that_share_its_process(kit):
