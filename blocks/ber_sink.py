@@ -19,16 +19,14 @@ from pcdm.scheme import Scheme
 class BerSink(Block):
     """Counts errors against the bit source's data, which it makes again from the frame numbers.
 
-    It expects frames from `first` on, and `frames` of them if that is given: a frame that never
-    comes is lost, and a repeated one is ignored. With `errors` it ends the run at exactly that
-    many frame errors. `seed` defaults to the source's. Counts are kept apart for each SNR that
-    an `AwgnChannel` was set to.
+    It expects frames from `first` on: one that never comes is lost, and a repeated one is
+    ignored. With `errors` it ends the run at exactly that many frame errors. `seed` defaults to
+    the source's. Counts are kept apart for each SNR that the channel was set to.
     """
 
     def __init__(
         self,
         scheme: Scheme,
-        frames: int | None = None,
         *,
         seed: int | None = None,
         first: int = 0,
@@ -36,7 +34,6 @@ class BerSink(Block):
         follow: bool = False,
     ) -> None:
         self.scheme, self.first = checked_scheme(scheme), checked_count("first", first)
-        self.frames = None if frames is None else checked_count("frames", frames)
         self.errors = None if errors is None else checked_count("errors", errors, 1)
         self.seed = None if seed is None else int(checked_seed(seed))
         self.input = ports.data(None if follow else scheme)
@@ -119,9 +116,9 @@ class BerSink(Block):
         return latest | extra | (self._latency.report() if self._latency else {})
 
     def finish(self) -> None:
-        if self.frames is not None and not self.done and self.first + self.frames > self._next:
-            self._tally().add(Tally(Counts(frames_lost=self.first + self.frames - self._next)))
-            self._next = self.first + self.frames
+        if self.stream_end is not None and not self.done and self.stream_end > self._next:
+            self._tally().add(Tally(Counts(frames_lost=self.stream_end - self._next)))
+            self._next = self.stream_end
 
 
 def _sum(tags: dict[str, np.ndarray], name: str, frames: slice | np.ndarray = slice(None)) -> int:

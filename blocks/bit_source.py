@@ -14,7 +14,10 @@ from pcdm.random import checked_seed, random_bits
 from pcdm.scheme import Scheme
 
 FRAME_LIMIT = 1 << 62
-_BATCH_SYMBOLS = 32 * 5120
+# Each batch costs every block some 50 µs of Python, but a long one delays a stop or a new setting.
+_BATCH_SYMBOLS, _BATCH_S = 256 * 5120, 0.025
+# The matchers take 16 frames a vector.
+_BATCH_STEP = 16
 _SHORTEST_SLEEP_S = 0.001
 
 
@@ -55,7 +58,7 @@ class BitSource(Source):
             checked_symbol_rate(symbol_rate),
         )
         self._end = FRAME_LIMIT if frames is None else first + checked_count("frames", frames)
-        self.output = ports.data(scheme)
+        self.output, self.paced = ports.data(scheme), symbol_rate is not None
 
     def prepare(self) -> None:
         self._batch(0, 1)
@@ -66,12 +69,21 @@ class BitSource(Source):
         return Batch(random_bits(self.seed, frames, self.scheme.data_bits), frames, {}, meta)
 
     def produce(self) -> Iterator[Batch | None]:
-        most = min(max(1, _BATCH_SYMBOLS // self.scheme.symbols), 1024)
+        most = min(_BATCH_SYMBOLS // self.scheme.symbols, 8192)
         if self.symbol_rate is None:
-            for first in range(self.first, self._end, most):
-                yield self._batch(first, min(most, self._end - first))
-        else:
-            yield from self._paced(most, self.scheme.symbols / self.symbol_rate)
+            return self._unpaced(most)
+        return self._paced(most, self.scheme.symbols / self.symbol_rate)
+
+    def _unpaced(self, most: int) -> Iterator[Batch]:
+        """Size each batch by the speed so far, which back-pressure makes the chain's."""
+        start_s, sent = time.perf_counter(), 0
+        while (left := self._end - self.first - sent) > 0:
+            speed = sent / (time.perf_counter() - start_s + 1e-9)
+            # The first batches only fill the queues, so they prove little.
+            steps = int(min(speed * _BATCH_S, sent / 8, most)) // _BATCH_STEP
+            count = min(max(steps, 1) * _BATCH_STEP, left)
+            yield self._batch(self.first + sent, count)
+            sent += count
 
     def _paced(self, most: int, period_s: float) -> Iterator[Batch | None]:
         start_s, sent = time.monotonic(), 0

@@ -42,13 +42,15 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # No kernel uses BLAS, and its idle threads spin on the cores that the link needs.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        from blocks.runtime.block import RunError
+        from blocks.runtime.block import RunError, SetupError
 
         log, notice = logging.getLogger("pcdm.compile"), _CompileNotice()
         log.setLevel(logging.INFO)
         log.addHandler(notice)
         try:
             return super().invoke(ctx)
+        except SetupError as error:
+            raise _BadInput(str(error)) from None
         except RunError as error:
             raise click.ClickException(str(error)) from None
         except BrokenPipeError:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from blocks.ber_sink import BerSink
 from blocks.runtime import Block, Endpoint, Graph, HostSink, HostSource
 from flowgraphs.link import link_blocks
 from pcdm.scheme import Scheme
@@ -31,17 +30,6 @@ def stretch(text: str) -> range:
     if start > end:
         raise ValueError(f"{names[0]} comes after {names[1]}; the order is {', '.join(STAGES)}")
     return range(start, end + 1)
-
-
-class _FarSink(BerSink):
-    """Learns from the stream's end how many frames it should have had."""
-
-    name = "BerSink"
-
-    def finish(self) -> None:
-        if self.stream_end is not None:
-            self.frames = self.stream_end - self.first
-        super().finish()
 
 
 class Part:
@@ -80,7 +68,6 @@ class Part:
         """The part, for a stream that carries on at frame `first`: see `HostSink.position`."""
         left = None if self._frames is None else max(self._frames - first, 0)
         whole = link_blocks(self._scheme, self._snr_db, frames=left, first=first, **self._options)
-        whole[-1] = _FarSink(self._scheme, first=first)
         chain: list[Block] = [whole[index] for index in self._blocks]
         if self._upstream is not None:
             port = self._ports[self._blocks[0] - 1]

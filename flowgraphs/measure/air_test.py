@@ -64,7 +64,8 @@ def measure_point(
         channel = Graph(AwgnChannel(snr_db))
     else:
         channel = _radio(scheme, snr_db, sps, seed) >> synchroniser(sps, scheme)
-    sink = BerSink(scheme, frames, seed=seed, errors=errors, follow=True)
+    sink = BerSink(scheme, seed=seed, errors=errors, follow=True)
+    sink.stream_end = frames
     results = (_sender(scheme, frames, seed) >> channel >> _decoding(scheme) >> sink).run()[sink]
     counted, wrong, lost = (
         sum(result[name] for result in results["by_snr"])

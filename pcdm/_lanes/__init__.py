@@ -9,6 +9,7 @@ A scalar operand is converted to the vector's element type. Integers wrap. An in
 elements from the start of a contiguous array of any shape, and nothing checks bounds.
 """
 
+import functools
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -17,6 +18,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, overload, register_model
 
 _I32 = ir.IntType(32)
@@ -57,6 +59,13 @@ class _VectorModel(models.PrimitiveModel):
 
 def _literal(typer: Callable[..., Any]) -> Any:
     return intrinsic(prefer_literal=True)(typer)
+
+
+@functools.cache
+def cpu_has(*names: str) -> bool:
+    """Whether kernels are compiled for a CPU with these features."""
+    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    return all(f"+{name}" in features for name in names)
 
 
 def call_llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -129,6 +138,17 @@ def store_word(_: Any, array: Any, index: Any, word: Any) -> Any:
         builder.store(args[2], _pointer(context, builder, signature, args, _I64), align=1)
 
     return types.none(array, types.intp, types.uint64), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring an element's cache line in. The index may lie beyond the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = _pointer(context, builder, signature, args, ir.IntType(8))
+        call_llvm(builder, "prefetch.p0", ir.VoidType(), pointer, _I32(0), _I32(2), _I32(1))
+
+    return types.none(array, types.intp), emit
 
 
 def aligned_empty(shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:

@@ -11,21 +11,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from pcdm._lanes import Vector, _pointer, aligned_empty, call_llvm
+from pcdm._lanes import Vector, _pointer, aligned_empty, call_llvm, cpu_has
 
 LANES = 64
 
 
-def _has(*names: str) -> bool:
-    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-    return all(f"+{name}" in features for name in names)
-
-
 def _stored_once(element: Any) -> bool:
-    return element == types.int8 and _has("avx512vbmi", "avx512bw")
+    return element == types.int8 and cpu_has("avx512vbmi", "avx512bw")
 
 
 def ring_room(dtype: Any) -> int:
@@ -97,7 +91,7 @@ def zigzag(_: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value, kind = args[0], result.llvm
-        if not _has("gfni", "avx512bw"):
+        if not cpu_has("gfni", "avx512bw"):
             return builder.xor(builder.add(value, value), builder.ashr(value, kind([7] * LANES)))
         # The map is linear over GF(2): bit i is bit i − 1 plus the sign. Rows run from bit 7 down.
         rows = kind([0x80 | (1 << bit >> 1) for bit in range(7, -1, -1)] * 8)

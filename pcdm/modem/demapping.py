@@ -1,16 +1,16 @@
 """Symbols to LLRs, by looking up the exact ratio (prior included, no max-log) in a table.
 
-A table covers the constellation and 4σ beyond it, with 2048 cells along a real dimension, or
-256 × 256 for a constellation that is not square. It is built for the nearest 0.1 dB.
+A table covers the constellation and 4σ beyond it, with 512 cells along a real dimension (2048
+for 1024-QAM), or 256 × 256 if it is not square. It is built for the nearest 0.1 dB.
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pcdm._bits import read_bits
-from pcdm._jit import frozen, kernel
+from pcdm._jit import frozen, inline, kernel
 from pcdm._lanes import (
     aligned_empty,
     convert,
@@ -22,6 +22,7 @@ from pcdm._lanes import (
     select,
     store,
 )
+from pcdm._lanes.tables import TABLE_SIZE, can_permute, permute
 from pcdm.fec.llr import LLR_STEPS
 from pcdm.modem.channel import SNR_LIMIT_DB, noise_deviation
 from pcdm.modem.constellation import Constellation
@@ -29,30 +30,60 @@ from pcdm.modem.constellation import Constellation
 _CHUNK = 1024
 
 
-@functools.lru_cache(maxsize=128)
-def _table(constellation: Constellation, tenths_db: int) -> tuple[np.ndarray, np.float32]:
-    """Each cell's LLRs, four planes to a uint32, and the cells in a unit of amplitude."""
-    deviation = noise_deviation(tenths_db / 10)
-    side = 2048 if constellation.is_square else 256
+class _Table(NamedTuple):
+    side: int
+    """Cells along a real dimension."""
+    density: np.float32
+    """Cells in a unit of amplitude."""
+    by_plane: np.ndarray
+    """int8, (planes, cells)."""
+    by_cell: np.ndarray
+    """The same with four planes to a uint32, (groups, cells)."""
+
+
+@functools.lru_cache(maxsize=512)
+def _table(constellation: Constellation, tenths_db: int) -> _Table:
+    deviation, planes = noise_deviation(tenths_db / 10), constellation.planes
+    side = (TABLE_SIZE if planes <= 4 else 2048) if constellation.is_square else 256
     density = np.float32((side // 2 - 1) / (abs(constellation.values.real).max() + 4 * deviation))
     axis = (np.arange(side) - side // 2) / float(density)
     # Cell 0 stands for a sample that is not finite, and says nothing about its bits.
     axis[0] = np.nan
     centres = axis if constellation.is_square else np.add.outer(1j * axis, axis).ravel()
     llrs = np.nan_to_num(constellation.log_likelihood_ratios(centres, deviation))
-    steps = np.zeros(((constellation.planes + 3) // 4 * 4, len(centres)), np.int8)
-    steps[: len(llrs)] = np.rint(llrs * LLR_STEPS).clip(-127, 127)
+    steps = aligned_empty(((planes + 3) // 4 * 4, len(centres)), np.int8)
+    steps[:planes], steps[planes:] = np.rint(llrs * LLR_STEPS).clip(-127, 127), 0
     packed = np.ascontiguousarray(steps.reshape(-1, 4, len(centres)).transpose(0, 2, 1))
-    return frozen(packed.view(np.uint32)[..., 0], np.uint32), density
+    return _Table(side, density, steps[:planes], frozen(packed.view(np.uint32)[..., 0], np.uint32))
+
+
+@inline
+def _cells(values: Any, side: int, density: Any) -> Any:
+    place = least(most(values * density + (side / 2 + 0.5), 1.0), side - 1)
+    return convert(select(abs(values) < np.inf, place, 0.0), np.int32)
 
 
 @kernel
-def _look_up(
-    received: np.ndarray, table: np.ndarray, density: Any, planes: int, lead: int, llrs: np.ndarray
+def _permute(
+    received: np.ndarray, table: np.ndarray, density: Any, lead: int, llrs: np.ndarray
 ) -> None:
+    """`_look_up` with the table in vectors, where planes and `lead` are whole vectors long."""
+    count, bits = received.shape[1], llrs.shape[1]
+    for frame in range(len(received)):
+        for first in range(0, count, 64):
+            values = load(received, frame * count + first, 64)
+            cells = convert(_cells(values, TABLE_SIZE, density), np.uint16)
+            for plane in range(len(table)):
+                at = lead + plane * count + first
+                at += frame * bits - bits * (at >= bits)
+                store(llrs, at, permute(table, plane * TABLE_SIZE, cells))
+
+
+@kernel
+def _look_up(received: np.ndarray, table: _Table, lead: int, llrs: np.ndarray) -> None:
+    planes = len(table.by_plane)
     width, bits, count = received.shape[1], llrs.shape[1], llrs.shape[1] // planes
     reals = width // count
-    side = 2048 if reals == 1 else 256
     tail = np.zeros(32, np.float32)
     cells = np.zeros(_CHUNK + 32, np.uint16)
     found = np.zeros(_CHUNK, np.uint32)
@@ -68,8 +99,7 @@ def _look_up(
                     if at + 32 <= width
                     else load(tail, 0, 32)
                 )
-                place = least(most(y * density + (side / 2 + 0.5), 1.0), side - 1)
-                cell = convert(select(abs(y) < np.inf, place, 0.0), np.int32)
+                cell = _cells(y, table.side, table.density)
                 if reals == 1:
                     store(cells, index, convert(cell, np.uint16))
                 else:
@@ -77,7 +107,7 @@ def _look_up(
                     store(cells, index >> 1, convert(cell, np.uint8))
             for plane in range(planes):
                 if plane % 4 == 0:
-                    group = table[plane // 4]
+                    group = table.by_cell[plane // 4]
                     for index in range(size):
                         found[index] = group[cells[index]]
                 shift, at = 8 * (plane % 4), (lead + plane * count + first) % bits
@@ -108,8 +138,11 @@ def demap_symbols(
             llrs[start:stop] = 0
             continue
         tenths_db = round(10 * min(max(snrs[start], -SNR_LIMIT_DB), SNR_LIMIT_DB))
-        table, density = _table(constellation, tenths_db)
-        _look_up(received[start:stop], table, density, constellation.planes, lead, llrs[start:stop])
+        table, rows = _table(constellation, tenths_db), slice(start, stop)
+        if table.side == TABLE_SIZE and labels % 64 == lead % 64 == 0 and can_permute():
+            _permute(received[rows], table.by_plane, table.density, lead, llrs[rows])
+        else:
+            _look_up(received[rows], table, lead, llrs[rows])
     return llrs
 
 

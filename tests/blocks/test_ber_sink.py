@@ -33,7 +33,9 @@ def test_errors_are_counted_and_logged():
 
 def test_missing_frames_are_lost_and_repeats_are_ignored():
     batches = frames([1, 2, 5]), frames([4, 5, 6, 6, 3, 7], [(1, 1)])
-    result = counted(BerSink(SCHEME, 10), *batches)
+    sink = BerSink(SCHEME)
+    sink.stream_end = 10
+    result = counted(sink, *batches)
     assert (result["frames"], result["frames_lost"], result["frame_errors"]) == (5, 5, 0)
 
 

@@ -4,6 +4,7 @@ from scipy.special import logsumexp
 
 from pcdm import pack, unpack
 from pcdm.fec.llr import LLR_STEPS
+from pcdm.modem import demapping
 from pcdm.modem.constellation import UNIFORM_ORDERS, Constellation
 from pcdm.modem.demapping import count_wrong_decisions, demap_symbols
 from pcdm.modem.mapping import map_words, read_labels, write_labels
@@ -49,7 +50,7 @@ def test_labels_are_gray_codes_in_planes(planes, count):
 
 
 @each_case
-@pytest.mark.parametrize("symbols", [1, 81, 1100])
+@pytest.mark.parametrize("symbols", [1, 81, 160, 1100])
 def test_mapping_looks_up_each_label(constellation, snr_db, symbols):
     word, lead, values = random_word(constellation, symbols)
     mapped = map_words(word, constellation, lead, symbols)
@@ -57,7 +58,7 @@ def test_mapping_looks_up_each_label(constellation, snr_db, symbols):
 
 
 @each_case
-@pytest.mark.parametrize("symbols", [1, 81, 1100])
+@pytest.mark.parametrize("symbols", [1, 81, 160, 1100])
 def test_llrs_are_bayes_rule(constellation, snr_db, symbols):
     word, lead, _ = random_word(constellation, symbols)
     n0 = 10 ** (-round(snr_db, 1) / 10)
@@ -87,6 +88,17 @@ def test_samples_that_are_not_finite_say_nothing(constellation, snr_db):
     received[0] = [complex(np.nan, np.nan), complex(np.inf, -np.inf)] * 35
     llrs = demap_symbols(np.vstack([received, received[1:]]), constellation, 0, [9, 9, np.nan])
     assert [bool(row.any()) for row in llrs] == [False, True, False]
+
+
+@pytest.mark.skipif(not demapping.can_permute(), reason="this CPU has no AVX-512 VBMI")
+@each_case
+def test_both_kernels_give_the_same_llrs(constellation, snr_db, monkeypatch):
+    received = np.random.default_rng(2).standard_t(3, (3, 6400)).astype(np.float32)
+    received[0, :3] = np.nan, np.inf, 3e38
+    arguments = received.view(np.complex64), constellation, 128 * constellation.is_square, snr_db
+    permuted = demap_symbols(*arguments)
+    monkeypatch.setattr(demapping, "can_permute", lambda: False)
+    assert np.array_equal(demap_symbols(*arguments), permuted)
 
 
 def test_each_frame_may_have_its_own_snr():
