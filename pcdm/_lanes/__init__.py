@@ -21,6 +21,9 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, overload, register_model
 
+AHEAD_BYTES = 4096
+"""How far ahead to `prefetch`: a CPU's own prefetcher stops at the end of a page."""
+
 _I32 = ir.IntType(32)
 _I64 = ir.IntType(64)
 

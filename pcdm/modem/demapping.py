@@ -12,6 +12,7 @@ import numpy as np
 from pcdm._bits import read_bits
 from pcdm._jit import frozen, inline, kernel
 from pcdm._lanes import (
+    AHEAD_BYTES,
     aligned_empty,
     convert,
     count_ones,
@@ -19,6 +20,7 @@ from pcdm._lanes import (
     load,
     mask_bits,
     most,
+    prefetch,
     select,
     store,
 )
@@ -72,10 +74,13 @@ def _permute(
     for frame in range(len(received)):
         for first in range(0, count, 64):
             values = load(received, frame * count + first, 64)
+            for line in range(0, 64, 16):
+                prefetch(received, frame * count + first + line + AHEAD_BYTES // 4)
             cells = convert(_cells(values, TABLE_SIZE, density), np.uint16)
             for plane in range(len(table)):
                 at = lead + plane * count + first
                 at += frame * bits - bits * (at >= bits)
+                prefetch(llrs, at + AHEAD_BYTES // 4)
                 store(llrs, at, permute(table, plane * TABLE_SIZE, cells))
 
 
