@@ -9,7 +9,7 @@ from blocks import ports
 from blocks.runtime.block import Batch, Port, Source
 from pcdm.payload.packet import transfer_of
 
-_BATCH_BYTES = 1 << 18
+_BATCH_BYTES, _SAMPLE_BATCH_BYTES = 1 << 18, 1 << 22
 
 
 class ArraySource(Source):
@@ -37,7 +37,9 @@ class ArraySource(Source):
 
     def produce(self) -> Iterator[Batch]:
         data = self.data
-        step = max(_BATCH_BYTES // max(data[:1].nbytes, 1), 1)
+        # The receiver's blocks need long rows; a byte of data becomes many samples.
+        size = _SAMPLE_BATCH_BYTES if self.output == ports.SAMPLES else _BATCH_BYTES
+        step = max(size // max(data[:1].nbytes, 1), 1)
         if data.ndim == 2:
             for first in range(0, len(data), step):
                 yield Batch.of(data[first : first + step], first)

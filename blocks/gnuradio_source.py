@@ -12,7 +12,7 @@ from blocks.runtime.block import Batch, Port, Source
 from pcdm.formats.gnuradio_items import FRAMED_KINDS, Cutter
 from pcdm.formats.gnuradio_tags import read_header
 
-_BATCH_BYTES = 1 << 19
+_BATCH_BYTES = 1 << 22
 _POLL_MS = 50
 _MATCH_TAGS = "set tags (--tags) as Pass Tags is set on GNU Radio's block"
 

@@ -101,7 +101,9 @@ class RateController(Block):
                 return
             yield self._take(min(frames * room, held))
             if self.symbol_rate:
-                air_s = frames * frame_length(self._scheme.symbols, self._scheme.qam) / self.symbol_rate
+                air_s = (
+                    frames * frame_length(self._scheme.symbols, self._scheme.qam) / self.symbol_rate
+                )
                 self._due_s = max(self._due_s, time.monotonic() - _CATCH_UP_S) + air_s
 
     def _frames_a_pick(self) -> int:

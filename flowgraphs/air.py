@@ -11,7 +11,7 @@ from pcdm.modem.air.carrier import LINEWIDTH
 from pcdm.scheme import Scheme
 
 
-def modulator(scheme: Scheme, sps: int = 1, follow: bool = False) -> Graph:
+def modulator(scheme: Scheme, sps: int = 1, *, follow: bool = False) -> Graph:
     """A `Mapper`'s symbols in; samples of power 1 out, a row for each frame."""
     return PilotInserter(scheme, follow=follow) >> PulseShaper(sps)
 

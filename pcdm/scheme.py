@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import functools
 import hashlib
-import math
-import numbers
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -13,73 +11,16 @@ from typing import Any
 import numpy as np
 
 from pcdm._bits import byte_count, checked_rows, copy_bits
+from pcdm._scheme_rules import check_constellation, check_matcher, shaped_bits_at
 from pcdm.fec.code import Code
 from pcdm.modem import limits
-from pcdm.modem.constellation import SHAPED_ORDERS, UNIFORM_ORDERS, Constellation
+from pcdm.modem.constellation import Constellation
 from pcdm.modem.demapping import demap_symbols
 from pcdm.modem.mapping import map_words, read_labels, write_labels
 from pcdm.shaping.codebook import Codebook
 from pcdm.shaping.distribution import maxwell_boltzmann
 from pcdm.shaping.matcher import Matcher
 from pcdm.shaping.matchers import make_matcher
-
-MATCHERS = ("pcdm", "ccdm", "steered", "uniform")
-
-
-def _listed(values: Any) -> str:
-    return ", ".join(str(value) for value in values)
-
-
-def _orders(matcher: str) -> tuple[int, ...]:
-    return UNIFORM_ORDERS if matcher == "uniform" else SHAPED_ORDERS
-
-
-def _misfit(qam: int, matcher: str, code: Code) -> str | None:
-    """Why this code cannot carry this constellation, if it cannot."""
-    bits = qam.bit_length() - 1
-    if code.n % bits:
-        return f"its {code.n} bits are no whole number of {bits}-bit symbols"
-    labels = code.n // bits * (bits - 2)
-    if matcher != "uniform" and labels > code.sent_message_bits:
-        return (
-            f"{code.n // bits * 2} amplitudes × {bits // 2 - 1} label bits = {labels} must be "
-            f"among its {code.sent_message_bits} sent message bits, which needs a code rate of "
-            f"at least {bits // 2 - 1}/{bits // 2}"
-        )
-    return None
-
-
-def _check_constellation(qam: int, matcher: str, code: Code) -> None:
-    if not isinstance(qam, numbers.Integral) or qam not in _orders(matcher):
-        raise ValueError(
-            f"there is no {'uniform' if matcher == 'uniform' else 'shaped'} {qam!r}-QAM; qam must "
-            f"be one of {_listed(SHAPED_ORDERS)}, or with the uniform matcher one of "
-            f"{_listed(UNIFORM_ORDERS)}"
-        )
-    if reason := _misfit(int(qam), matcher, code):
-        fitting = [order for order in _orders(matcher) if not _misfit(order, matcher, code)]
-        advice = f"use qam {_listed(fitting)}" if fitting else "no QAM order fits this matcher"
-        raise ValueError(
-            f"the code {code.name} (n = {code.n}, k = {code.k}) cannot carry {matcher} "
-            f"{qam}-QAM: {reason}; {advice}"
-        )
-
-
-def _shaped_bits(qam: int, rate: Any, amplitudes: int) -> int:
-    most = qam.bit_length() // 2 - 1
-    allowed = f"{qam}-QAM takes a rate from {1 / amplitudes:.2g} to {most}"
-    if isinstance(rate, bool) or not isinstance(rate, numbers.Real) or not math.isfinite(rate):
-        raise ValueError(f"rate must be a number of bits per amplitude, not {rate!r}; {allowed}")
-    rate = float(rate)
-    if rate > most:
-        larger = next((q for q in SHAPED_ORDERS if q.bit_length() // 2 - 1 >= rate), None)
-        raise ValueError(
-            f"rate {rate:g} is above the {most} bit{'s' * (most > 1)} that {qam}-QAM's amplitudes "
-            f"can carry; {allowed}" + (f", or use qam={larger}" if larger else "")
-        )
-    if rate <= 0 or round(rate * amplitudes) < 1:
-        raise ValueError(f"rate {rate:g} leaves the matcher no bits; {allowed}")
-    return round(rate * amplitudes)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -110,11 +51,10 @@ class Scheme:
         code: Code | str | os.PathLike[str] | None = None,
         codebook: Codebook | str | os.PathLike[str] | None = None,
     ) -> None:
-        if matcher not in MATCHERS:
-            raise ValueError(f"matcher must be one of {_listed(MATCHERS)}; got {matcher!r}")
+        check_matcher(matcher)
         if not isinstance(code, Code):
             code = Code.builtin() if code is None else Code.load(code)
-        _check_constellation(qam, matcher, code)
+        check_constellation(qam, matcher, code)
         qam, shaped_bits = int(qam), 0
         if codebook is not None:
             if matcher != "pcdm":
@@ -129,7 +69,7 @@ class Scheme:
             planes = qam.bit_length() // 2
             if rate is None:
                 rate = codebook.rate if codebook else planes - 1.4
-            shaped_bits = _shaped_bits(qam, rate, code.n // planes)
+            shaped_bits = shaped_bits_at(qam, rate, code.n // planes)
             rate = shaped_bits / (code.n // planes)
         elif rate is not None:
             raise ValueError(f"the uniform matcher takes no rate; got {rate!r}")

@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,23 @@ def shared():
     if not (folder / "codes").is_dir():
         pytest.skip("the public codes and curves are not in ../shared")
     return folder
+
+
+def absent(reason):
+    (pytest.fail if os.environ.get("PCDM_REQUIRE_PEERS") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def gnuradio():
+    probe = ["/usr/bin/python3", "-c", "import gnuradio"]
+    if not os.path.exists(probe[0]) or subprocess.run(probe, capture_output=True).returncode:
+        absent(f"{probe[0]} cannot import gnuradio; install Debian's package of that name")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    return path or absent("there is no chromium; install Debian's package of that name")
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,16 @@
 """Every example in the docs runs, and every link and public name leads somewhere."""
 
+import contextlib
 import doctest
 import importlib
+import os
 import re
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +31,68 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch):
     for example in examples(page, "python"):
         assert not re.search(r"from (pcdm|blocks|flowgraphs)\.", example), "a private module"
         exec(compile(example, page.name, "exec"), names)
+
+
+def on_free_loopback_ports(text):
+    ports = {}
+    with contextlib.ExitStack() as stack:
+        for port in set(re.findall(r"(?:127.0.0.1:|2.1:|--to |--from )(\d{4})\b", text)):
+            ports[port] = stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[
+                1
+            ]
+    if "channel.py" in text:
+        sockets = "--source tcp://127.0.0.1:5555 --sink tcp://127.0.0.1:5556"
+        text = text.replace("channel.py", f"channel.py {sockets}")
+    text = re.sub(r"\b5\d{3}\b", lambda m: str(ports.get(m[0], m[0])), text)
+    return text.replace("192.0.2.1", "127.0.0.1")
+
+
+def start(line, stack):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = ["bash", "-o", "pipefail", "-c", line]
+    process = subprocess.Popen(command, env=os.environ | {"PATH": path}, process_group=0)
+    stack.callback(process.wait)
+    stack.callback(lambda: process.poll() is None and os.killpg(process.pid, signal.SIGKILL))
+    return process
+
+
+SHELL = [
+    pytest.param(example, id=f"{page.name}-{number}")
+    for page in PAGES
+    for number, example in enumerate(examples(page, "sh"))
+    # These tests are what `make` runs, and .ci/install-check covers `pip`.
+    if not example.startswith(("make", "pip"))
+]
+
+
+@pytest.mark.parametrize("example", SHELL)
+def test_the_shell_examples_run(example, cli, tmp_path, monkeypatch, request):
+    """Lines with a socket run side by side, as in several terminals."""
+    if "gnuradio" in example:
+        request.getfixturevalue("gnuradio")
+    if "wifi.alist" in example:
+        codes = request.getfixturevalue("shared") / "codes"
+        shutil.copy(codes / "WIFI_540_648.alist", tmp_path / "wifi.alist")
+    monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
+    Path("notes").write_text("notes")
+    Path("photo.jpg").write_bytes(photo := bytes(range(256)) * 200)
+    with contextlib.ExitStack() as stack:
+        linked = []
+        for line in filter(None, on_free_loopback_ports(example).splitlines()):
+            line = line.partition(" #")[0].strip(" &")
+            if "channel.py" in line:
+                start(line, stack)
+            elif "tcp://" in line or line.startswith("pcdm part"):
+                linked.append(start(line, stack))
+            elif "|" in line:
+                assert start(line, stack).wait(timeout=200) == 0
+            else:
+                done = cli(*shlex.split(line)[1:])
+                assert done.exit_code == 0, done.output
+        assert [process.wait(timeout=200) for process in linked] == [0] * len(linked)
+    if "copy.jpg" in example:
+        assert Path("copy.jpg").read_bytes() == photo
 
 
 @each_page

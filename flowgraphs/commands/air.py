@@ -6,7 +6,7 @@ import click
 
 from flowgraphs.commands._options import emit, json_option, scheme_options, seed_option
 from flowgraphs.commands._summary import error_rate, print_rows
-from flowgraphs.measure.air_test import (
+from flowgraphs.measure.air_trial import (
     all_impairments,
     crossing_db,
     measure_curve,

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from flowgraphs.code_trial import CodeTrial
 from flowgraphs.commands._options import EXISTING_FILE, emit, json_option, seed_option
 from flowgraphs.commands._summary import print_result, print_rows
 from flowgraphs.commands._watching import progress_line, showing_progress, stopping
+from flowgraphs.measure.code_trial import CodeTrial
 from flowgraphs.measure.export import stamped
 from pcdm.fec.code import Code
 from pcdm.fec.decoder import ALGORITHMS, DEFAULT_FACTOR, LAYOUTS, LdpcDecoder

@@ -28,7 +28,7 @@ def command(
     ask: int, rate: float | None, out: Path | None, design_ladders: Path | None, as_json: bool
 ) -> None:
     """Compare the matchers' energy gaps and speeds with the sphere-shaping bound."""
-    from flowgraphs.matcher_comparison import compare, plot
+    from flowgraphs.measure.matcher_comparison import compare, plot
     from pcdm.shaping.distribution import bits_per_amplitude
 
     if design_ladders:

@@ -17,7 +17,7 @@ RATES = [(16, tenths / 10) for tenths in range(1, 10)] + [
     (64, tenths / 10) for tenths in range(12, 20)
 ]
 UNIFORM = (4, 8, 16, 32)
-_ERRORS = {True: 8, False: 100}
+_ERRORS = {True: 8, False: 50}
 
 Curve = dict[str, Any]
 

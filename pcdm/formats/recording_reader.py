@@ -61,7 +61,7 @@ class RecordingReader:
         """The files that the recording is read from."""
         return [self.path, self._file]
 
-    def chunks(self, samples: int = 1 << 16) -> Iterator[np.ndarray]:
+    def chunks(self, samples: int = 1 << 19) -> Iterator[np.ndarray]:
         """The samples as complex64, up to the last whole one that the file holds."""
         width = self.format.sample_bytes
         left = np.inf if self._size is None else self._size

@@ -14,7 +14,7 @@ from blocks.demapper import Demapper
 from blocks.impairments import Impairments
 from blocks.runtime.block import Batch, Block, RunError, Source
 from flowgraphs.air import modulator, synchroniser
-from flowgraphs.measure.air_test import all_impairments
+from flowgraphs.measure.air_trial import all_impairments
 from pcdm.modem.air.layout import frame_length
 from pcdm.random import random_bits
 from pcdm.scheme import Scheme

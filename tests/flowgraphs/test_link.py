@@ -54,7 +54,7 @@ def test_the_blocks_work_alone_and_send_the_same_symbols_in_every_release():
     for block in link_blocks(scheme, 14)[1:-1]:
         stream = block(stream, snr_db=14)
         if isinstance(block, blocks.Mapper):
-            assert hashlib.sha256(stream.tobytes()).hexdigest()[:16] == "SYMBOLS"
+            assert hashlib.sha256(stream.tobytes()).hexdigest()[:16] == "3b91bff0c202b847"
     assert np.array_equal(stream, data)
 
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from flowgraphs.measure.air_test import crossing_db
+from flowgraphs.measure.air_trial import crossing_db
 
 
 def test_every_impairment_at_once_costs_under_three_tenths_of_a_db(cli):

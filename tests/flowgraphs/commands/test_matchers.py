@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from flowgraphs import matcher_comparison
+from flowgraphs.measure import matcher_comparison
 from pcdm.shaping import steered_design
 from pcdm.shaping.steered_ladder import read_ladder
 

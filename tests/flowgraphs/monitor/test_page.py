@@ -1,5 +1,3 @@
-import os
-import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -16,12 +14,7 @@ class Marked(BerSink):
 
 
 @pytest.fixture
-def page():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        if os.environ.get("PCDM_REQUIRE_PEERS"):
-            pytest.fail("Chromium is required, and is not installed")
-        pytest.skip("Chromium is not installed (Debian's package chromium)")
+def page(chromium):
     quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
     quiet += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
     with sync_playwright() as playwright:

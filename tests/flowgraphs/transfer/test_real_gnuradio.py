@@ -1,6 +1,5 @@
 """Against GNU Radio itself, run by the system's Python in its own process."""
 
-import os
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -25,13 +24,7 @@ PYTHON = "/usr/bin/python3"
 EXAMPLES = Path(__file__).parents[3] / "examples" / "gnuradio"
 FLOATS = Port("floats", "float32")
 
-
-@pytest.fixture(scope="module", autouse=True)
-def gnuradio():
-    probe = [PYTHON, "-c", "import gnuradio"]
-    if not os.path.exists(PYTHON) or subprocess.run(probe, capture_output=True).returncode:
-        absent = pytest.fail if os.environ.get("PCDM_REQUIRE_PEERS") else pytest.skip
-        absent(f"{PYTHON} cannot import gnuradio; install Debian's package of that name")
+pytestmark = pytest.mark.usefixtures("gnuradio")
 
 
 @contextmanager

@@ -1,0 +1,20 @@
+import json
+
+from flowgraphs.measure import benchmark
+
+
+def test_a_run_in_a_fresh_process_has_its_counts_and_memory():
+    result = benchmark.run_link("--frames", 40, "--snr", 13.4)
+    assert (result["frames"], result["frame_errors"]) == (40, 0)
+    assert result["peak_mb"] == max(mb for _, mb in result["memory_mb"]) > 0
+
+
+def test_the_table_has_every_block_and_placement(cli, monkeypatch):
+    def run_here(*options):
+        options = ["inline" if option == "processes" else option for option in options]
+        options = [{0.5: 0.05}.get(option, option) for option in options]
+        return json.loads(cli("link", "--json", *options).stdout) | {"peak_mb": 1}
+
+    monkeypatch.setattr(benchmark, "run_link", run_here)
+    text = cli("bench", "--seconds", 0.5).stdout
+    assert (text.count("µs a frame"), text.count(" ms"), text.count(" frames ")) == (9, 6, 2)
