@@ -70,6 +70,6 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def frozen(array: Any, dtype: Any) -> np.ndarray:
     """A contiguous read-only view, so that a kernel compiles once for every caller."""
-    view = np.require(array, dtype, "CA").view()
+    view = np.require(array, dtype, ["C", "A"]).view()
     view.flags.writeable = False
     return view
