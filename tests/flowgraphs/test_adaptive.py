@@ -131,7 +131,7 @@ def test_bytes_cross_changes_of_constellation_whole_and_at_constant_power(table)
 
 
 def test_the_wandering_link_meets_its_targets(cli):
-    options = ("--period", 2e7, "--symbol-rate", 1e9, "--placement", "inline", "--json")
+    options = ("--period", 4e7, "--symbol-rate", 1e9, "--placement", "inline", "--json")
     result = json.loads(cli("adapt", *options).stdout)
     snrs_db = 12.5 - 7.5 * np.cos(np.linspace(0, 2 * np.pi, 1000))
     shannon = np.log2(1 + 10 ** ((snrs_db - 2) / 10)).mean()

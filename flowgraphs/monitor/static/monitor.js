@@ -55,6 +55,8 @@ function drawPictures({ constellation, amplitudes }) {
 
 function drawCurve(all) {
   const points = all.filter((p) => p.frames && p.snr_db != null).sort((a, b) => a.snr_db - b.snr_db);
+  byId("curve").parentElement.hidden = !points.length;
+  if (!points.length) return;
   const traces = RATES.map(([key, name, color]) => {
     const seen = points.filter((p) => p[key]);
     const reach = (end) => seen.map((p) => Math.abs(p[`${key}_interval`][end] - p[key]));
