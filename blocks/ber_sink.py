@@ -116,6 +116,8 @@ class BerSink(Block):
         return latest | extra | (self._latency.report() if self._latency else {})
 
     def finish(self) -> None:
+        if not (self._tallies or self.stopping) and self.stream_end is None:
+            raise ValueError("the stream ended, and no frame had arrived")
         if self.stream_end is not None and not self.done and self.stream_end > self._next:
             self._tally().add(Tally(Counts(frames_lost=self.stream_end - self._next)))
             self._next = self.stream_end

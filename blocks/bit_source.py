@@ -70,9 +70,12 @@ class BitSource(Source):
 
     def produce(self) -> Iterator[Batch | None]:
         most = min(_BATCH_SYMBOLS // self.scheme.symbols, 8192)
+        self.stream_end = None
         if self.symbol_rate is None:
-            return self._unpaced(most)
-        return self._paced(most, self.scheme.symbols / self.symbol_rate)
+            yield from self._unpaced(most)
+        else:
+            yield from self._paced(most, self.scheme.symbols / self.symbol_rate)
+        self.stream_end = self._end
 
     def _unpaced(self, most: int) -> Iterator[Batch]:
         """Size each batch by the speed so far, which back-pressure makes the chain's."""

@@ -23,6 +23,8 @@ class FileSink(Block):
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if is_stream(path):
             raise ValueError(f"{path} is not a regular file; a PipeSink writes pipes and devices")
+        if os.fspath(path).endswith(os.sep):
+            raise ValueError(f"{path} names a folder; give a file's name")
         check_writable(path)
         self.path = Path(path)
         self._draft: Draft | None = None

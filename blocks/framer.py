@@ -33,5 +33,5 @@ class Framer(SchemeBlock):
             return {}
         scheme, message = self._latest
         target = scheme.target_distribution
-        counts = np.bincount(scheme.amplitudes(message).ravel() // 2, minlength=len(target))
+        counts = np.bincount(scheme.amplitudes_of(message).ravel() // 2, minlength=len(target))
         return {"amplitude_counts": counts.tolist(), "amplitude_target": target.tolist()}

@@ -10,6 +10,8 @@ from pcdm._bits import byte_count
 if TYPE_CHECKING:
     from pcdm.scheme import Scheme
 
+__all__ = ["BYTES", "SAMPLES", "data", "llrs", "message", "symbols", "word"]
+
 SAMPLES = Port("samples", "complex64")
 """A radio's samples: rows of any length, to be read as one stream."""
 BYTES = Port("bytes", "uint8")

@@ -22,13 +22,13 @@ class SnrReporter(Block):
 
     input = output = ports.symbols()
 
-    def __init__(self, to: Endpoint) -> None:
-        self.to = to
+    def __init__(self, reports: Endpoint) -> None:
+        self.reports = reports
         self._stack = contextlib.ExitStack()
 
     def prepare(self) -> None:
         self._socket = self._stack.enter_context(
-            self.to.open(zmq.PUSH, _snr_reports.SOCKET_OPTIONS)
+            self.reports.open(zmq.PUSH, _snr_reports.SOCKET_OPTIONS)
         )
         self._snr_db: float | None = None
         self._sent = 0

@@ -11,13 +11,13 @@ from pcdm.modem.air.carrier import LINEWIDTH
 from pcdm.scheme import Scheme
 
 
-def modulator(scheme: Scheme, sps: int = 1, *, follow: bool = False) -> Graph:
+def modulator(scheme: Scheme, *, sps: int = 1, follow: bool = False) -> Graph:
     """A `Mapper`'s symbols in; samples of power 1 out, a row for each frame."""
     return PilotInserter(scheme, follow=follow) >> PulseShaper(sps)
 
 
 def synchroniser(
-    sps: int = 1, scheme: Scheme | None = None, *, linewidth: float = LINEWIDTH
+    scheme: Scheme | None = None, *, sps: int = 1, linewidth: float = LINEWIDTH
 ) -> Graph:
     """Samples in; each frame's payload symbols out, for `Demapper(scheme, follow=True)`.
 

@@ -56,6 +56,8 @@ class Part:
                 raise ValueError(f"the link goes on beyond the {STAGES[edge]}; give {option}")
             if endpoint is not None and not inner:
                 raise ValueError(f"the {STAGES[edge]} is an end of the link; leave out {option}")
+        if upstream and downstream and upstream.address == downstream.address:
+            raise ValueError(f"--from and --to are both {upstream.address}; give each its own")
         self._scheme, self._snr_db, self._options = scheme, snr_db, options
         self._blocks, self._upstream, self._frames = blocks, upstream, frames
         whole = link_blocks(scheme, snr_db, frames=frames, **options)

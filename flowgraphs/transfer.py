@@ -111,7 +111,7 @@ def send(
         _refuse_same(payload, to.paths)
     packer = Packer(scheme)
     graph = _byte_source(payload) >> packer >> Framer(scheme) >> Encoder(scheme) >> Mapper(scheme)
-    graph = graph >> modulator(scheme, sps)
+    graph = graph >> modulator(scheme, sps=sps)
     if isinstance(to, GnuRadioSink):
         graph = graph >> Silence(*(sps * symbols for symbols in _SILENCE_SYMBOLS))
     with (graph >> to).start() as run:
@@ -147,7 +147,7 @@ def receive(
     is_file = isinstance(out, str | os.PathLike) and not is_stream(out)
     sink = FileSink(out) if is_file else PipeSink(out)  # type: ignore[arg-type]
     unpacker = Unpacker(scheme, follow=True, transfer=_numbered(transfer))
-    graph = source >> synchroniser(sps, scheme) >> Demapper(scheme, follow=True)
+    graph = source >> synchroniser(scheme, sps=sps) >> Demapper(scheme, follow=True)
     graph = graph >> Decoder(scheme, follow=True) >> Deframer(scheme, follow=True)
     with (graph >> unpacker >> sink).start() as run:
         patience = _Patience(source) if isinstance(source, GnuRadioSource) else None

@@ -18,6 +18,8 @@ def pack(bits: np.ndarray) -> np.ndarray:
 
 def unpack(rows: np.ndarray, bits: int) -> np.ndarray:
     """The first `bits` bits of each packed row, as 0 and 1."""
+    if not 0 <= bits <= 8 * np.shape(rows)[-1]:
+        raise ValueError(f"rows of {np.shape(rows)[-1]} bytes do not have {bits} bits")
     return np.unpackbits(rows, axis=-1, count=bits, bitorder="little")
 
 

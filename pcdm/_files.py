@@ -19,7 +19,7 @@ def read_text(path: str | os.PathLike[str], limit_bytes: int = 1 << 28) -> str:
     Every format read here is ASCII outside its comments and names, so other bytes become U+FFFD
     and are left for the format's own parser to judge.
     """
-    with open(path, "rb") as file:
+    with open(os.fspath(path), "rb") as file:
         pieces, size = [], 0
         while size <= limit_bytes and (piece := file.read(1 << 20)):
             pieces.append(piece)

@@ -71,11 +71,20 @@ def _fill(seed: Any, numbers: np.ndarray, width: int, last_byte: int, flat: np.n
         flat[(frame + 1) * width - 1] &= last_byte
 
 
+def checked_numbers(numbers: Any) -> np.ndarray:
+    """Frame numbers as a kernel takes them."""
+    if np.ndim(numbers) != 1:
+        raise ValueError(f"frame numbers must be a flat list; got the shape {np.shape(numbers)}")
+    return frozen(numbers, np.uint64)
+
+
 def random_bits(seed: int, numbers: np.ndarray, bits: int) -> np.ndarray:
     """The packed data of the frames with these numbers: (frames, ⌈bits/8⌉)."""
-    width = byte_count(bits)
+    if bits < 0:
+        raise ValueError(f"a frame cannot have {bits} bits")
+    width, numbers = byte_count(bits), checked_numbers(numbers)
     # A row's last store runs into the next row, which is written later, or into the slack.
     flat = np.empty(len(numbers) * width + 64, np.uint8)
     if width:
-        _fill(checked_seed(seed), frozen(numbers, np.uint64), width, 0xFF >> (-bits % 8), flat)
+        _fill(checked_seed(seed), numbers, width, 0xFF >> (-bits % 8), flat)
     return flat[:-64].reshape(len(numbers), width)

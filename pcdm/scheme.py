@@ -14,6 +14,7 @@ from pcdm._bits import byte_count, checked_rows, copy_bits
 from pcdm._scheme_rules import check_constellation, check_matcher, shaped_bits_at
 from pcdm.fec.code import Code
 from pcdm.modem import limits
+from pcdm.modem.channel import checked_snr
 from pcdm.modem.constellation import Constellation
 from pcdm.modem.demapping import demap_symbols
 from pcdm.modem.mapping import map_words, read_labels, write_labels
@@ -169,7 +170,7 @@ class Scheme:
             raise ValueError(f"a scheme's key is text such as {self.key!r}; got {key!r}")
         return _sibling(self, key)
 
-    def planes_of(self, positions: np.ndarray) -> np.ndarray:
+    def _planes_of(self, positions: np.ndarray) -> np.ndarray:
         """Which bit of a symbol's label each of these positions in the word is."""
         return (positions - self._lead) % self.code.n // (self.code.n // self.constellation.planes)
 
@@ -184,7 +185,7 @@ class Scheme:
             copy_bits(data, in_data, message, in_message, count)
         return message
 
-    def amplitudes(self, message: np.ndarray) -> np.ndarray:
+    def amplitudes_of(self, message: np.ndarray) -> np.ndarray:
         """The amplitudes 1, 3, … that packed messages stand for: (frames, 2 × symbols)."""
         if self.rate is None:
             raise ValueError(f"{self} has no shaped amplitudes")
@@ -196,7 +197,7 @@ class Scheme:
         message = checked_rows(message, self.code.k, "a message")
         if self.shaper is None:
             return message
-        data = self.shaper.dematch_packed(self.amplitudes(message), byte_count(self.data_bits))
+        data = self.shaper.dematch_packed(self.amplitudes_of(message), byte_count(self.data_bits))
         for in_data, in_message, count in self._extra_runs:
             copy_bits(message, in_message, data, in_data, count)
         return data
@@ -216,6 +217,7 @@ class Scheme:
             raise ValueError(
                 f"symbols must have the shape (frames, {self.symbols}); got {np.shape(symbols)}"
             )
+        snr_db = snr_db if np.ndim(snr_db) else checked_snr(snr_db)
         return demap_symbols(symbols, self.constellation, self._lead, snr_db)
 
     @functools.cached_property

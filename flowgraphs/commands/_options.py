@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,16 @@ def scheme_options(command: Command) -> Command:
         return command(scheme=scheme, **options)
 
     return with_scheme
+
+
+def refuse_overwriting_inputs(*outputs: str | Path) -> None:
+    """Refuse to write to a file that one of this command's options reads."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        given = context.params.get(option.name or "") if option.type is EXISTING_FILE else None
+        for output in outputs if given else ():
+            if os.path.exists(output) and os.path.samefile(output, str(given)):
+                raise ValueError(f"{output} is this command's {option.opts[0]}; write elsewhere")
 
 
 def emit(value: Any) -> None:

@@ -1,12 +1,14 @@
 """`pcdm part`."""
 
+import math
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
 import click
 
-from blocks.runtime import Endpoint, HostSink, HostSource, Report, SetupError
+from blocks.runtime import Endpoint, HostSink, HostSource, Report
 from flowgraphs.commands import _options as shared
 from flowgraphs.commands._summary import block_figures, print_blocks, print_result, print_rows
 from flowgraphs.commands._watching import progress_line, showing_progress, stopping
@@ -68,20 +70,20 @@ def command(
 def _run(part: Part, placement: str, workers: int | None, seconds: float | None) -> Report | None:
     """The final report, or None if the part was stopped before it met its peer."""
     stopped, status = threading.Event(), [""]
+    if seconds is not None and not seconds >= 0:
+        raise ValueError(f"seconds must be a number from 0 up; got {seconds}")
+    end_s = time.monotonic() + (math.inf if seconds is None else seconds)
 
     def cancelled(values: dict[str, Any]) -> bool:
         status[0] = _line_status("to", values)
-        return stopped.is_set()
+        return stopped.is_set() or time.monotonic() > end_s
 
     with stopping(stopped.set), showing_progress(lambda: status[0]):
         first = part.outlet.position(cancelled) if part.outlet else 0
         if first is None:
             return None
-        try:
-            run = part.graph(first).start(placement, workers, seconds)
-        except SetupError as error:
-            raise ValueError(str(error)) from error
-        with run:
+        left_s = max(end_s - time.monotonic(), 0)
+        with part.graph(first).start(placement, workers, left_s) as run:
             while (report := run.wait(0.1)) is None:
                 status[0] = _status(run.report())
                 if stopped.is_set():

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from flowgraphs.commands import _transfer
-from flowgraphs.commands._options import EXISTING_FILE, emit, json_option
+from flowgraphs.commands._options import EXISTING_FILE, emit, json_option, refuse_overwriting_inputs
 
 
 def _scheme(code: Path | None, codebook: Path | None) -> Any:
@@ -71,6 +71,7 @@ def command(
 
     if as_json and out == "-":
         raise ValueError("--json and --out - both need standard output; name a file")
+    refuse_overwriting_inputs(out)
     if not is_address(source):
         _transfer.refuse_socket_options(source)
     start = GnuRadioSource(source, timeout_s=timeout_s, **socket) if is_address(source) else source

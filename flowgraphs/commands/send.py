@@ -8,7 +8,12 @@ from typing import Any
 import click
 
 from flowgraphs.commands import _transfer
-from flowgraphs.commands._options import emit, json_option, scheme_options
+from flowgraphs.commands._options import (
+    emit,
+    json_option,
+    refuse_overwriting_inputs,
+    scheme_options,
+)
 
 
 @click.command()
@@ -47,6 +52,7 @@ def command(
     else:
         _transfer.refuse_socket_options(target)
         sink = RecordingSink(target, scheme=scheme, sps=sps, **recording)
+        refuse_overwriting_inputs(*sink.paths)
     size = None if file == "-" else os.path.getsize(file) or None
     with _transfer.ending_tidily(), _transfer.progress("Sending", size) as watcher:
         sent = send(

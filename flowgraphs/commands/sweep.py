@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from flowgraphs.commands import _link_options as shared
-from flowgraphs.commands._options import emit
+from flowgraphs.commands._options import emit, refuse_overwriting_inputs
 from flowgraphs.commands._summary import error_rate
 from flowgraphs.commands._watching import monitored, showing_progress, stopping
 from flowgraphs.measure.export import stamped, sweep_paths, write_sweep
@@ -25,6 +25,7 @@ def _unused_stem() -> Path:
 def _check_out(out: Path, options: dict[str, Any]) -> None:
     if not out.name or not out.parent.is_dir() or not os.access(out.parent, os.W_OK):
         raise ValueError(f"--out {out}: {out.parent} is not a folder that can be written to")
+    refuse_overwriting_inputs(*sweep_paths(out))
     checkpoint = options["checkpoint"]
     if checkpoint and checkpoint.resolve() in (path.resolve() for path in sweep_paths(out)):
         raise ValueError(f"--out {out} would overwrite the checkpoint; give it another name")
@@ -85,6 +86,8 @@ def command(scheme: Scheme, snr: str, out: Path | None, as_json: bool, **options
     else:
         _print_table(scheme, points)
     stem = out or _unused_stem()
+    if signals and any(map(os.path.lexists, sweep_paths(stem))):
+        stem = sweep_paths(stem)[0].with_suffix(".partial")
     try:
         stem.parent.mkdir(exist_ok=True)
         write_sweep(scheme, sweep, stem)

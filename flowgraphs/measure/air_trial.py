@@ -48,7 +48,7 @@ def _sender(scheme: Scheme, frames: int, seed: int) -> Graph:
 
 def _radio(scheme: Scheme, snr_db: float, sps: int, seed: int) -> Graph:
     channel = Impairments(snr_db, sps=sps, seed=seed, **all_impairments(sps))
-    return modulator(scheme, sps) >> channel
+    return modulator(scheme, sps=sps) >> channel
 
 
 def _decoding(scheme: Scheme) -> Graph:
@@ -63,7 +63,7 @@ def measure_point(
     if sps is None:
         channel = Graph(AwgnChannel(snr_db))
     else:
-        channel = _radio(scheme, snr_db, sps, seed) >> synchroniser(sps, scheme)
+        channel = _radio(scheme, snr_db, sps, seed) >> synchroniser(scheme, sps=sps)
     sink = BerSink(scheme, seed=seed, errors=errors, follow=True)
     sink.stream_end = frames
     results = (_sender(scheme, frames, seed) >> channel >> _decoding(scheme) >> sink).run()[sink]
@@ -143,7 +143,9 @@ def measure_speed(
     recording = _sender(scheme, frames, seed) >> _radio(scheme, snr_db, sps, seed) >> recorder
     source = _Loop(recorder.array(recording.run()), row)
     sink = _Comparison(random_bits(seed, np.arange(frames), scheme.data_bits))
-    report = (source >> synchroniser(sps, scheme) >> _decoding(scheme) >> sink).run(seconds=seconds)
+    report = (source >> synchroniser(scheme, sps=sps) >> _decoding(scheme) >> sink).run(
+        seconds=seconds
+    )
     right, found = report[sink]["right"], report.blocks[-1].frames
     return {
         "snr_db": snr_db,

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import collections
+import contextlib
+import logging
 import time
 from collections.abc import Generator
 from typing import Any
@@ -15,6 +17,7 @@ from flowgraphs.measure.recipe import Recipe
 # Pieces grow, so that a point with many errors ends early and a long one wastes little.
 _FIRST_PIECE_BITS, _LARGEST_PIECE_BITS = 1 << 21, 1 << 27
 _ATTEMPTS = 4
+_log = logging.getLogger(__name__)
 
 
 def count_piece(
@@ -31,7 +34,9 @@ class Cluster:
     """A context manager for the connection to the scheduler at `address`."""
 
     def __init__(self, address: str, recipe: Recipe) -> None:
-        self._address, self._recipe = address, recipe
+        if "://" in address and not address.startswith(("tcp://", "tls://")):
+            raise ValueError(f"a scheduler's address is tcp://HOST:PORT or tls://…; got {address}")
+        self._address, self._recipe, self._threads = address, recipe, -1
 
     def __enter__(self) -> Cluster:
         try:
@@ -47,7 +52,16 @@ class Cluster:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._client.close()
+        # A scheduler that has gone must not hide the result, or the error that says so.
+        with contextlib.suppress(OSError):
+            self._client.close(timeout=5)
+
+    def _depth(self) -> int:
+        """How many pieces keep the workers busy."""
+        before, self._threads = self._threads, sum(self._client.nthreads().values())
+        if before and not self._threads:
+            _log.warning("the scheduler at %s has no workers; waiting for one", self._address)
+        return 2 + 2 * self._threads
 
     def _submit(self, snr_db: float, first: int, frames: int, errors: int | None) -> Any:
         task = (self._recipe, self._recipe.scheme.fingerprint, snr_db, first, frames, errors)
@@ -56,6 +70,7 @@ class Cluster:
     def count(self, point: Point, limits: Limits) -> Generator[Point, None, None]:
         """Yield the point as it grows, and at least every 0.2 s, until a limit is reached."""
         from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
 
         bits = self._recipe.scheme.code.n
         size, end = max(1, _FIRST_PIECE_BITS // bits), limits.frames or FRAME_LIMIT
@@ -66,7 +81,7 @@ class Cluster:
             while left := limits.left(point):
                 if time.monotonic() > counted_s + 2:
                     depth, counted_s = (
-                        2 + 2 * sum(self._client.nthreads().values()),
+                        self._depth(),
                         time.monotonic(),
                     )
                 while len(queue) < depth and sent < end:
@@ -78,6 +93,8 @@ class Cluster:
                 try:
                     report = future.result(timeout=0.2)
                 except TimeoutError:
+                    if left.seconds and time.monotonic() > clock_s + left.seconds:
+                        return
                     yield point
                     continue
                 except KilledWorker:
@@ -94,6 +111,8 @@ class Cluster:
                 now_s = time.monotonic()
                 point, attempts, clock_s = point.followed_by(report, now_s - clock_s), 0, now_s
                 yield point
+        except FutureCancelledError as error:
+            raise RunError(f"the scheduler at {self._address} went away") from error
         except Exception as error:
             raise RunError(f"the cluster at {self._address} failed: {error!r}") from error
         finally:

@@ -25,8 +25,8 @@ def draw_curves(curves: list[dict[str, Any]], path: Path) -> None:
         draw_curve(axes, points, label=label, markersize=3.5, linewidth=1, **style)
         name = f"({curve['information_rate']:.1f})"
         if curve["matcher"] == "uniform":
-            where = (curve["threshold_db"], 1.1e-4)
-            axes.annotate(f"{curve['qam']}-QAM {name}", where, ha="center", fontsize=8)
+            where = (curve["threshold_db"] + 0.025, 3e-3)
+            axes.annotate(f"{curve['qam']}-QAM {name}", where, rotation=-82, fontsize=8)
         elif curve["matcher"] == "pcdm":
             where = (points[0]["snr_db"], 1.3)
             axes.annotate(name, where, ha="center", fontsize=8, color=style["color"])

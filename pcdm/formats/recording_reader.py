@@ -37,12 +37,12 @@ class RecordingReader:
         self._member: str | None = None
         self._size: int | None = None
         self._headers: list[tuple[int, int]] = []
-        suffix = self.path.suffix.lower()
+        suffix, self._meta = self.path.suffix.lower(), self.path
         if suffix in RAW_SUFFIXES:
             self.format, self._file = SampleFormat(RAW_SUFFIXES[suffix]), self.path
             _size_of(self._file)
         elif suffix in (META, DATA):
-            meta = self.path if suffix == META else self.path.with_suffix(META)
+            self._meta = meta = self.path if suffix == META else self.path.with_suffix(META)
             fields = self._describe(read_text(meta, MAX_METADATA_BYTES))
             self._file = self.path.with_name(_dataset_name(meta, fields))
             self._trim(_size_of(self._file), fields)
@@ -59,7 +59,7 @@ class RecordingReader:
     @property
     def paths(self) -> list[Path]:
         """The files that the recording is read from."""
-        return [self.path, self._file]
+        return [self.path, self._meta, self._file]
 
     def chunks(self, samples: int = 1 << 19) -> Iterator[np.ndarray]:
         """The samples as complex64, up to the last whole one that the file holds."""

@@ -21,7 +21,7 @@ from pcdm._lanes import (
     square_root,
     store,
 )
-from pcdm.random import NOISE, checked_seed, draw, start
+from pcdm.random import NOISE, checked_numbers, checked_seed, draw, start
 
 SNR_LIMIT_DB = 100.0
 _SQRT_HALF_BITS = 0x3F3504F3
@@ -128,7 +128,7 @@ def add_noise(samples: np.ndarray, deviation: float, seed: int, numbers: np.ndar
         clean.view(np.float32),
         np.float32(deviation),
         checked_seed(seed),
-        frozen(numbers, np.uint64),
+        checked_numbers(numbers),
         noisy.view(np.float32),
     )
     return noisy

@@ -20,14 +20,14 @@ _LN2 = math.log(2)
 
 
 def iterate_pmf(
-    tree: Tree, rate: float, epsilon: float = 1e-10
+    codewords: Tree, rate: float, epsilon: float = 1e-10
 ) -> tuple[NDArray[np.float64], list[float]]:
     """Run Algorithm 1 on cvxpy. Return the distribution, and the energy after each iteration."""
     import cvxpy
 
-    lengths, energies = _measure_feasible(tree, rate)
+    lengths, energies = _measure_feasible(codewords, rate)
     q = 2.0 ** (-rate * lengths)
-    pmf, estimate = cvxpy.Variable(len(tree), nonneg=True), cvxpy.Parameter()
+    pmf, estimate = cvxpy.Variable(len(codewords), nonneg=True), cvxpy.Parameter()
     # -D(p ‖ q) in nats, with log q written out: q itself can be too small for the solver.
     slack = cvxpy.sum(cvxpy.entr(pmf)) - _LN2 * rate * (lengths @ pmf)
     problem = cvxpy.Problem(
@@ -48,10 +48,10 @@ def iterate_pmf(
     raise ValueError(f"the iteration did not settle at rate {rate} ({problem.status})")
 
 
-def optimal_pmf(tree: Tree, rate: float) -> NDArray[np.float64]:
+def optimal_pmf(codewords: Tree, rate: float) -> NDArray[np.float64]:
     """Return what `iterate_pmf` converges to, with no solver."""
-    _measure_feasible(tree, rate)
-    return 2.0 ** -optimal_costs(tree, np.array([rate], np.float64))[0]
+    _measure_feasible(codewords, rate)
+    return 2.0 ** -optimal_costs(codewords, np.array([rate], np.float64))[0]
 
 
 def optimal_costs(tree: Tree, rates: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -64,7 +64,7 @@ def send(schemes, sps, first=0):
         return Batch(symbols, np.array([number], np.uint64), {}, {"scheme": scheme.key})
 
     source = Given(ports.symbols(), [batch(*pair) for pair in enumerate(schemes, first)])
-    return collect(source >> modulator(schemes[0], sps, follow=True))
+    return collect(source >> modulator(schemes[0], sps=sps, follow=True))
 
 
 def collect(graph):
@@ -88,7 +88,7 @@ def recording(sps):
 
 def receive(samples, sps, scheme=SCHEME, cuts=(), placement="inline", given=True):
     rows = [Batch.of(row[None], i) for i, row in enumerate(np.split(samples, cuts)) if len(row)]
-    graph = Given(ports.SAMPLES, rows) >> synchroniser(sps, scheme if given else None)
+    graph = Given(ports.SAMPLES, rows) >> synchroniser(scheme if given else None, sps=sps)
     for block in (Demapper, Decoder, Deframer):
         graph >>= block(scheme, follow=True)
     sink = Checker(scheme)
@@ -138,14 +138,14 @@ def test_a_lone_frame_with_no_noise_and_its_last_samples_missing(sps):
 
 def test_the_tail_pushes_the_last_frame_through_before_the_stream_ends():
     rows = send([Scheme(4, matcher="uniform")], 2)[None]
-    for block in synchroniser(2).blocks[:2]:
+    for block in synchroniser(sps=2).blocks[:2]:
         rows = block(rows, 0)
     assert len(rows) == 1
 
 
 def test_the_modulator_gives_a_row_a_frame_at_power_one():
     symbols = SCHEME.map(SCHEME.encode(SCHEME.frame(data(SCHEME, range(4)))))
-    inserter, shaper = modulator(SCHEME, 4).blocks
+    inserter, shaper = modulator(SCHEME, sps=4).blocks
     rows = shaper(inserter(symbols))
     assert rows.shape == (4, 4 * FRAME)
     assert np.mean(abs(rows) ** 2) == pytest.approx(1, abs=0.02)

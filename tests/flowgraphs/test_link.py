@@ -63,6 +63,23 @@ def test_two_schemes_in_one_chain_are_refused_before_it_starts():
         Graph(*link_blocks(Scheme(), 13)[:5], blocks.Demapper(Scheme(64, 1.5)))
 
 
+@pytest.mark.parametrize("stateless", [True, False])
+def test_a_link_that_delivers_nothing_does_not_look_perfect(stateless):
+    class Forgetful(blocks.Block):
+        input = output = blocks.ports.symbols()
+
+        def process(self, batch):
+            pass
+
+    Forgetful.stateless, chain = stateless, link_blocks(Scheme(), 13, frames=20)
+    graph = Graph(*chain[:5], Forgetful(), *chain[5:])
+    if stateless:
+        assert graph.run()["BerSink"]["frames_lost"] == 20
+    else:
+        with pytest.raises(blocks.RunError, match="no frame had arrived"):
+            graph.run()
+
+
 def test_a_paced_link_takes_its_time_and_says_when_it_cannot():
     test = LinkTest(Scheme())
     paced = test.run(14, frames=11, symbol_rate=102_400)

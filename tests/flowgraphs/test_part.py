@@ -184,3 +184,10 @@ def test_two_hosts_with_keys(hosts, unbroken, tmp_path):
             part.kill()
     assert {name: result[name] for name in COUNTS} == unbroken
     assert sent["frames"] == 70 and sent["to"]["ended"] and result["from"]["dropped"] == 0
+
+
+def test_a_part_with_no_peer_keeps_to_its_time_and_cannot_feed_itself(cli, tmp_path):
+    address = f"ipc://{tmp_path}/p"
+    assert "Stopped before" in cli("part", ":mapper", "--to", address, "--seconds", 0.2).stdout
+    looped = cli("part", "channel", "--snr", 13, "--from", address, "--to", address)
+    assert (looped.exit_code, "give each its own" in looped.stderr) == (2, True)

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from pcdm import LdpcDecoder, Scheme, add_noise, random_bits
+from pcdm import LdpcDecoder, Scheme, add_noise, random_bits, unpack
 from pcdm.modem.channel import noise_deviation
 from pcdm.shaping.v2v import design_v2v
 
@@ -120,6 +120,22 @@ def test_keys_and_pickles_give_the_same_scheme():
         assert scheme != Scheme()
     with pytest.raises(ValueError, match="key looks like"):
         Scheme().sibling("64/pcdm")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: unpack(np.ones((1, 5), np.uint8), 41), "do not have 41 bits"),
+        (lambda: random_bits(0, [1], -100), "cannot have -100 bits"),
+        (lambda: random_bits(0, [[1, 2]], 100), "flat list"),
+        (lambda: add_noise(np.zeros((1, 2)), 1, 0, [[1, 2]]), "flat list"),
+        (lambda: Scheme().demap(np.zeros((1, 5120)), np.nan), "SNR must be a number"),
+        (lambda: Scheme(codebook=3), "not int"),
+    ],
+)
+def test_arguments_that_make_no_sense_are_refused(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()
 
 
 def test_arrays_of_the_wrong_shape_are_refused():

@@ -11,14 +11,14 @@ from flowgraphs import LinkTest
 from pcdm import Scheme
 
 SNRS = [12.4, 12.6, 12.7]
+LOOPBACK = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=50)
 LIMITS = dict(frames=2500, errors=120)
 
 
 def test_counts_are_the_same_on_a_cluster_that_loses_a_worker(counts):
     expected = [counts(point) for point in LinkTest(Scheme()).sweep(SNRS, **LIMITS)]
     assert {point[1].frames == 2500 for point in expected} == {True, False}
-    loopback = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_port=0)
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback)
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK)
     with cluster, Client(cluster, set_as_default=False) as client:
         test, killed = LinkTest(Scheme()), []
         victim, process_id = next(iter(client.run(os.getpid).items()))
@@ -35,6 +35,15 @@ def test_counts_are_the_same_on_a_cluster_that_loses_a_worker(counts):
         points = test.sweep(SNRS, scheduler=cluster.scheduler_address, **LIMITS)
         assert killed
     assert [counts(point) for point in points] == expected
+
+
+def test_a_cluster_with_no_workers_says_so_and_keeps_to_the_time_limit(caplog):
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+        (point,) = LinkTest(Scheme()).sweep([13], seconds=0.3, scheduler=cluster.scheduler_address)
+    assert (point["frames"], point["fer_interval"]) == (0, [0, 1])
+    assert "has no workers" in caplog.text
+    with pytest.raises(ValueError, match="tcp://HOST:PORT"):
+        LinkTest(Scheme()).sweep([13], frames=1, scheduler="http://127.0.0.1:1")
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import json
 import math
@@ -5,6 +6,7 @@ import math
 import pytest
 
 from flowgraphs import LinkTest, replay
+from flowgraphs.commands import sweep as sweep_command
 from flowgraphs.commands._link_options import snr_range
 from flowgraphs.measure.waterfall import measure_waterfall, threshold_db
 from pcdm import Scheme
@@ -39,6 +41,18 @@ def test_a_range_includes_its_stop(text, snrs):
 @pytest.mark.parametrize("text", ["1:2", "2:1:1", "1:2:0", "0:9:1e-320", "a:b:c", "1:nan:1"])
 def test_a_bad_range_is_refused(cli, text):
     assert cli("sweep", "--snr", text).exit_code == 2
+
+
+def test_a_sweep_overwrites_neither_its_inputs_nor_a_finished_result(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cli("design", "--kind", "v2v", "--ask", 4, "--rate", 1.6, "--out", "book.json")
+    before = (tmp_path / "book.json").read_text()
+    sweep = ("sweep", "--snr", 14, "--frames", 1, "--out", "book")
+    assert "is this command's --codebook" in cli(*sweep, "--codebook", "book.json").stderr
+    assert "overwrite the checkpoint" in cli(*sweep, "--checkpoint", "book.csv").stderr
+    monkeypatch.setattr(sweep_command, "stopping", lambda _: contextlib.nullcontext([2]))
+    assert "book.partial.json" in cli(*sweep).stderr
+    assert (tmp_path / "book.json").read_text() == before
 
 
 def test_replaying_each_frame_gives_the_links_counts(cli):

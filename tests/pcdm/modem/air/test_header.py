@@ -1,7 +1,7 @@
 import pytest
 
+from pcdm._scheme_rules import MATCHERS as SCHEME_MATCHERS
 from pcdm.modem.air.header import MATCHERS, Header
-from pcdm.scheme import MATCHERS as SCHEME_MATCHERS
 from pcdm.scheme import Scheme
 
 
