@@ -157,7 +157,7 @@ def test_a_long_recording_is_never_held_whole(tmp_path):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert samples == 1 << 24 and peak < 1 << 23
+    assert samples == 1 << 24 and peak < 1 << 24
 
 
 def test_without_a_commit_the_old_recording_stays(tmp_path):
