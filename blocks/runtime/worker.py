@@ -22,6 +22,7 @@ class Worker:
         self.active = memoryview(bytearray(4)).cast("i")
         """The index of the stage at work, to name in a failure."""
         self._gates = {gate: threading.Event() for gate in ("go", "close")}
+        self._let_through: set[str] = set()
 
     def obey(self, command: str, *arguments: Any) -> None:
         """Take a command, from any thread."""
@@ -31,6 +32,7 @@ class Worker:
                 if stage.seat[0] == node:
                     stage.changes.append((name, value))
         elif command in self._gates:
+            self._let_through.add(command)
             self._gates[command].set()
         else:
             for stage in self.stages:
@@ -77,7 +79,8 @@ class Worker:
     def _pass(self, event: str, gate: str) -> None:
         self._notify(event)
         self._gates[gate].wait()
-        if self.stages[0].aborted:
+        # A block that fails to close must not make a finished run look failed to slower ones.
+        if self.stages[0].aborted and (gate == "go" or gate not in self._let_through):
             raise Aborted
 
     def _open(self, stack: contextlib.ExitStack) -> None:
